@@ -1,0 +1,102 @@
+"""Places in a user's text, and the one type that every error and warning becomes."""
+
+from __future__ import annotations
+
+import difflib
+from bisect import bisect_right
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import accumulate
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A file's text with newline line endings, or a piece of the command line."""
+
+    name: str
+    text: str = field(repr=False)
+    folder: Path = Path()
+
+    @cached_property
+    def lines(self) -> list[str]:
+        return self.text.split("\n")
+
+    @cached_property
+    def line_starts(self) -> list[int]:
+        return [0, *accumulate(len(line) + 1 for line in self.lines[:-1])]
+
+
+class Span(NamedTuple):
+    """A stretch of a source. Lines and columns count from 1."""
+
+    source: Source
+    start: int
+    end: int
+
+    @property
+    def line(self) -> int:
+        return bisect_right(self.source.line_starts, self.start)
+
+    @property
+    def column(self) -> int:
+        return self.start - self.source.line_starts[self.line - 1] + 1
+
+    @property
+    def text(self) -> str:
+        """The spanned text on one line."""
+        return " ".join(self.source.text[self.start : self.end].split())
+
+    def through(self, last: Span) -> Span:
+        return Span(self.source, self.start, last.end)
+
+    def __str__(self) -> str:
+        return f"{self.source.name}:{self.line}:{self.column}"
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    """What is wrong, where, and what to do about it. `related` holds other places, each with its caption."""
+
+    cause: str
+    remedy: str = ""
+    span: Span | None = None
+    related: tuple[tuple[str, Span], ...] = ()
+    severity: Literal["error", "warning"] = "error"
+
+    def __str__(self) -> str:
+        place = f"{self.span}: " if self.span else ""
+        return f"{place}{self.severity}: {self.cause}" + (f" ({self.remedy})" if self.remedy else "")
+
+
+class ModelError(Exception):
+    """The model or an input is wrong. `diagnostics` has one entry for each mistake found."""
+
+    def __init__(self, *diagnostics: Diagnostic) -> None:
+        super().__init__(*diagnostics)
+        self.diagnostics = diagnostics
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.diagnostics))
+
+
+def error(cause: str, remedy: str = "", span: Span | None = None) -> ModelError:
+    """One mistake. Code that does not know the place leaves it out, and the evaluator fills it in."""
+    return ModelError(Diagnostic(cause, remedy, span))
+
+
+def suggestion(word: str, known: Iterable[str], otherwise: str = "") -> str:
+    """A remedy that names the nearest known word, if one is near."""
+    by_lower_case = {name.lower(): name for name in known}
+    near = difflib.get_close_matches(word.lower(), by_lower_case, n=1)
+    return f"did you mean `{by_lower_case[near[0]]}`?" if near else otherwise
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    """`a, b and c`, cut short after `most` items."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        return f"{', '.join(words[:most])} and {len(words) - most:,} more"
+    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)

@@ -1,0 +1,162 @@
+"""Expressions, as written."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from rnsdsl.diagnostics import Span
+from rnsdsl.numeric.interval import Exact
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Constant:
+    span: Span
+    value: Exact | str | bool
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Name:
+    span: Span
+    text: str
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Quantity:
+    """A number with a unit of time after it, as in `30 minutes`."""
+
+    span: Span
+    amount: Expression
+    unit: str
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Operation:
+    """One of `* / ^ ..` with two operands, or `-` or `not` with one."""
+
+    span: Span
+    operator: str
+    operands: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Sum:
+    """`a + b - c`: `operators` stand between the `operands`."""
+
+    span: Span
+    operators: tuple[str, ...]
+    operands: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Comparison:
+    """`a <= b < c`: `operators` stand between the `operands`."""
+
+    span: Span
+    operators: tuple[str, ...]
+    operands: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Logic:
+    span: Span
+    operator: str
+    operands: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Conditional:
+    span: Span
+    condition: Expression
+    if_true: Expression
+    if_false: Expression
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class ListOf:
+    span: Span
+    items: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Binder:
+    """`name in values where condition`."""
+
+    name: Name
+    values: Expression
+    condition: Expression | None = None
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Comprehension:
+    span: Span
+    element: Expression
+    binders: tuple[Binder, ...]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Keyword:
+    name: Name
+    value: Expression
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Call:
+    span: Span
+    callee: Expression
+    arguments: tuple[Expression, ...]
+    keywords: tuple[Keyword, ...]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Index:
+    span: Span
+    base: Expression
+    indices: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Attribute:
+    span: Span
+    base: Expression
+    name: Name
+
+
+Expression: TypeAlias = (
+    Constant
+    | Name
+    | Quantity
+    | Operation
+    | Sum
+    | Comparison
+    | Logic
+    | Conditional
+    | ListOf
+    | Comprehension
+    | Call
+    | Index
+    | Attribute
+)
+
+
+def children(expression: Expression) -> tuple[Expression, ...]:
+    """The direct parts of an expression. A comprehension's come in the order in which its names are bound."""
+    match expression:
+        case Operation() | Sum() | Comparison() | Logic():
+            return expression.operands
+        case Quantity():
+            return (expression.amount,)
+        case Conditional():
+            return expression.condition, expression.if_true, expression.if_false
+        case ListOf():
+            return expression.items
+        case Comprehension():
+            parts = (part for binder in expression.binders for part in (binder.values, binder.condition) if part)
+            return *parts, expression.element
+        case Call():
+            return expression.callee, *expression.arguments, *(keyword.value for keyword in expression.keywords)
+        case Index():
+            return expression.base, *expression.indices
+        case Attribute():
+            return (expression.base,)
+    return ()

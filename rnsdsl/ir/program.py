@@ -1,0 +1,209 @@
+"""Statements, and the whole of a model with the files that it uses."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, TypeAlias
+
+from rnsdsl.diagnostics import Diagnostic, Source, Span, listed, suggestion
+from rnsdsl.ir.expressions import Binder, Call, Expression, Name
+from rnsdsl.ir.values import Table
+from rnsdsl.numeric.interval import Exact, Rational
+
+_TIME_UNITS: dict[str, Exact] = {
+    "second": Rational(1, 3600),
+    "minute": Rational(1, 60),
+    "hour": 1,
+    "day": 24,
+    "year": 8760,
+}
+UNITS = {**_TIME_UNITS, **{f"{name}s": hours for name, hours in _TIME_UNITS.items()}, "h": 1, "FIT": Rational(1, 10**9)}
+
+
+@dataclass(frozen=True, eq=False)
+class Parameter:
+    name: Name
+    default: Expression | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Param:
+    name: Name
+    value: Expression
+
+
+@dataclass(frozen=True, eq=False)
+class Let:
+    """A value, block or shared block; with `parameters`, a function that gives one."""
+
+    name: Name
+    kind: Literal["let", "block", "shared"]
+    parameters: tuple[Parameter, ...] | None
+    value: Expression
+
+
+@dataclass(frozen=True, eq=False)
+class Resource:
+    name: Name
+
+
+@dataclass(frozen=True, eq=False)
+class TableFile:
+    name: Name
+    path: str
+    path_span: Span
+
+
+@dataclass(frozen=True, eq=False)
+class ModuliSet:
+    name: Name
+    info: Expression
+    check: Expression | None
+
+
+@dataclass(frozen=True, eq=False)
+class Choose:
+    name: Name
+    indices: tuple[Binder, ...]
+    domain: Expression
+
+
+@dataclass(frozen=True, eq=False)
+class StateFamily:
+    """One state, or one for each value of its indices. `is_up` gives true or false."""
+
+    name: Name
+    indices: tuple[Binder, ...]
+    is_up: Expression
+
+
+@dataclass(frozen=True, eq=False)
+class StatePattern:
+    span: Span
+    name: Name
+    indices: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Transition:
+    source: StatePattern
+    target: StatePattern
+    rate: Expression
+    condition: Expression | None
+
+
+@dataclass(frozen=True, eq=False)
+class Markov:
+    name: Name
+    parameters: tuple[Parameter, ...] | None
+    states: tuple[StateFamily, ...]
+    start: StatePattern | None
+    transitions: tuple[Transition, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Mission:
+    span: Span
+    value: Expression
+
+
+@dataclass(frozen=True, eq=False)
+class Require:
+    """Each condition is true or false, or a list of such."""
+
+    conditions: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    name: Name
+    maximize: bool
+    objective: Expression
+    constraints: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """`name = value` or `name[i] = value`, from `with` or `--set`."""
+
+    name: Name
+    indices: tuple[Expression, ...]
+    value: Expression
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    name: Name
+    value: Expression
+    goals: tuple[Name, ...]
+    settings: tuple[Setting, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Use:
+    span: Span
+    target: str
+    is_file: bool
+
+
+Definition: TypeAlias = Param | Let | Resource | TableFile | ModuliSet | Choose | Markov
+Statement: TypeAlias = Definition | Mission | Require | Goal | Report | Use
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """`scopes` gives the definitions that each file sees; other text, such as `--set`, sees the main file's."""
+
+    source: Source
+    scopes: Mapping[Source, Mapping[str, Definition]]
+    definitions: tuple[Definition, ...]
+    tables: Mapping[TableFile, Table]
+    mission: Mission | None
+    requires: tuple[Require, ...]
+    goals: Mapping[str, Goal]
+    reports: Mapping[str, Report]
+    files: tuple[Path, ...]
+    warnings: tuple[Diagnostic, ...] = ()
+
+    @property
+    def names(self) -> Mapping[str, Definition]:
+        return self.scopes[self.source]
+
+    @property
+    def resources(self) -> tuple[str, ...]:
+        declared = (each.name.text for each in self.definitions if isinstance(each, Resource))
+        return tuple(dict.fromkeys(("cost", *declared)))
+
+    def lookup(self, name: Name) -> Definition | None:
+        return self.scopes.get(name.span.source, self.names).get(name.text)
+
+
+@dataclass(frozen=True)
+class Signature:
+    """What a built-in function takes. `most` is None for any number of arguments."""
+
+    usage: str
+    least: int = 1
+    most: int | None = 1
+    keywords: tuple[str, ...] = ()
+    takes_resources: bool = False
+
+    def misfit(self, call: Call, resources: tuple[str, ...]) -> Diagnostic | None:
+        """What is wrong with the number or the names of a call's arguments, if anything."""
+        function, given = call.callee.span.text, len(call.arguments)
+        allowed = self.keywords + (resources if self.takes_resources else ())
+        seen: set[str] = set()
+        for name in (keyword.name for keyword in call.keywords):
+            if name.text not in allowed:
+                otherwise = f"it takes {listed(allowed, 12)}" if allowed else f"write {self.usage}"
+                remedy = suggestion(name.text, allowed, otherwise)
+                return Diagnostic(f"`{function}` has no argument `{name.text}`", remedy, name.span)
+            if name.text in seen:
+                return Diagnostic(f"`{name.text}` is given twice", "keep one of them", name.span)
+            seen.add(name.text)
+        if given < self.least or (self.most is not None and given > self.most):
+            cause = f"`{function}` is given too {'few' if given < self.least else 'many'} arguments"
+            return Diagnostic(cause, f"write {self.usage}", call.span)
+        return None

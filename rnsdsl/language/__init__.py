@@ -1,0 +1,1 @@
+"""From files to the IR: decoding, parsing, tables and the checks that need no evaluation."""

@@ -1,0 +1,132 @@
+"""Correctly rounded decimals: only digits on which both ends of an interval agree."""
+
+from __future__ import annotations
+
+import math
+from decimal import MAX_EMAX, MIN_EMIN, ROUND_HALF_EVEN, Context, Decimal
+from functools import cache
+
+import gmpy2
+
+from rnsdsl import limits
+from rnsdsl.numeric.functions import log2_size
+from rnsdsl.numeric.interval import Exact, Interval, Number, Raw, enclose
+from rnsdsl.numeric.order import TIE_BITS, Extended
+from rnsdsl.numeric.precision import Undecided, is_last_try
+from rnsdsl.runtime import current_run
+
+_LOG10_2 = math.log10(2)
+_DIRECT_EXPONENT = 20_000  # beyond this many bits, scale by a power of ten first
+
+
+@cache
+def decimal_context(digits: int) -> Context:
+    return Context(prec=digits, rounding=ROUND_HALF_EVEN, Emin=MIN_EMIN, Emax=MAX_EMAX)
+
+
+def to_decimal(value: Extended, digits: int | None = None) -> Decimal:
+    """`value` to `digits` significant digits, or to fewer if the last try cannot vouch for more.
+
+    Whole numbers come out in full. A value known only to be within 1e-n of zero comes out as 0e-n.
+    """
+    digits = digits or current_run().digits
+    if isinstance(value, float):
+        return Decimal("Infinity")
+    if not isinstance(value, Interval):
+        if value.denominator == 1 and value.numerator.bit_length() < 3 * limits.DIGITS:
+            return Decimal(int(value.numerator))
+        return decimal_context(digits).divide(_integer(value.numerator), _integer(value.denominator))
+    if value.holds_zero:
+        return _near_zero(value)
+    if abs(value.high[2]) > _DIRECT_EXPONENT:
+        shift = int(log2_size(value) * _LOG10_2)
+        ten = enclose(10) ** abs(shift)
+        scaled = to_decimal(value / ten if shift > 0 else value * ten, digits)
+        return scaled.scaleb(shift, decimal_context(digits))
+    for shown in range(digits, 0, -1):
+        low, high = _round(value.low, shown), _round(value.high, shown)
+        if low == high or (is_last_try() and value.good_bits > TIE_BITS + 4 * digits):  # or exactly half-way
+            return Decimal(f"{low[0]}e{low[1]}")
+        if not is_last_try():
+            break
+    raise Undecided
+
+
+def _integer(value: int) -> Decimal:
+    return Decimal(str(gmpy2.mpz(value)))
+
+
+def _near_zero(value: Interval) -> Decimal:
+    if value.low == value.high:
+        return Decimal(0)
+    if not is_last_try() or log2_size(value) > -TIE_BITS:
+        raise Undecided
+    return Decimal((0, (0,), max(math.ceil(log2_size(value) * _LOG10_2) + 1, MIN_EMIN)))
+
+
+def _round(raw: Raw, digits: int) -> tuple[int, int]:
+    """Whole `digits`-digit m and e such that m x 10^e is nearest to `raw`."""
+    negative, mantissa, exponent, bits = raw
+    place = math.floor((exponent + bits - 1) * _LOG10_2) - digits + 1
+    while True:
+        top, bottom = (mantissa, _ten_to(place)) if place >= 0 else (mantissa * _ten_to(-place), 1)
+        top, bottom = (top << exponent, bottom) if exponent >= 0 else (top, bottom << -exponent)
+        nearest = (2 * top + bottom) // (2 * bottom)
+        if nearest < _ten_to(digits):
+            return -nearest if negative else nearest, place
+        place += 1
+
+
+@cache
+def _ten_to(exponent: int) -> int:
+    result: int = gmpy2.mpz(10) ** exponent
+    return result
+
+
+def in_full(value: Number) -> Decimal:
+    """Every digit of an amount whose decimal expansion ends, and the usual digits of any other."""
+    if isinstance(value, Interval):
+        return to_decimal(value)
+    if isinstance(value, int):
+        return Decimal(value)
+    places = value.denominator.bit_length()
+    if _ten_to(places) % value.denominator:
+        return to_decimal(value)
+    return to_decimal(value, places + value.numerator.bit_length())
+
+
+def rough(value: Extended) -> str:
+    """A short form for messages."""
+    if isinstance(value, Interval):
+        return f"{float(value):.6g}"
+    return plain(to_decimal(value))
+
+
+def plain(value: Decimal) -> str:
+    """The shortest usual spelling: 0.25, 1200, 3.2999e-7."""
+    if not value.is_finite():
+        return "infinite"
+    negative, digits, exponent = value.as_tuple()
+    assert isinstance(exponent, int)
+    if not value:
+        return f"0e{exponent}" if exponent < -50 else "0"
+    text, lead, minus = "".join(map(str, digits)), value.adjusted(), "-" if negative else ""
+    if exponent == 0 and (lead < 21 or not text.endswith("0" * 6)):
+        return minus + text
+    if -4 < lead < len(text) or 0 <= lead < 6:
+        return f"{value:f}".rstrip("0").rstrip(".") if exponent < 0 else f"{value:f}"
+    rest = text[1:].rstrip("0")
+    return f"{minus}{text[0]}{'.' if rest else ''}{rest}e{lead}"
+
+
+def shortened(value: Decimal, digits: int) -> Decimal:
+    """Fewer digits of a rounded value. A lone final 5 stays, since it hides which way to round."""
+    significant = "".join(map(str, value.as_tuple().digits))
+    if significant[digits:].rstrip("0") == "5":
+        digits += 1
+    return decimal_context(digits).plus(value) if value and value.is_finite() else value
+
+
+def from_decimal(value: Decimal) -> Exact:
+    result: Exact = gmpy2.mpq(*value.as_integer_ratio())
+    return int(result) if result.denominator == 1 else result

@@ -1,0 +1,207 @@
+"""Arithmetic and elementary functions: exact where the result is rational, enclosed where it is not."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+
+import gmpy2
+from mpmath.libmp import (
+    fone,
+    from_int,
+    fzero,
+    mpf_abs,
+    mpf_add,
+    mpf_cmp,
+    mpf_exp,
+    mpf_log,
+    mpf_shift,
+    mpf_sub,
+    mpi_sqrt,
+)
+
+from rnsdsl import limits
+from rnsdsl.diagnostics import ModelError, error
+from rnsdsl.numeric.interval import Exact, Interval, Number, Probability, Rational, Raw, enclose, magnitude
+from rnsdsl.numeric.order import sign
+from rnsdsl.numeric.precision import Undecided, working_bits
+
+_EXP, _EXPM1, _LN, _LOG1P, _SQRT = range(10, 15)
+_LARGEST_BITS = math.ceil(limits.EXPONENT * math.log2(10))
+_VANISHING = from_int(-(10**15))  # below this, an exponential is only known to be tiny
+_RATIONAL_BITS_PER_BIT = 8
+_GUARD = 12
+
+
+def tidy(value: Number) -> Number:
+    """Turn a whole rational into an int, and one that has grown too long to be quick into an interval."""
+    if type(value) is not Rational:
+        return value
+    bottom = value.denominator
+    if bottom == 1:
+        return int(value.numerator)
+    return enclose(value) if bottom.bit_length() > _RATIONAL_BITS_PER_BIT * working_bits() else value
+
+
+def log2_size(value: Number) -> int:
+    """About log2 |value|, whatever its size."""
+    if isinstance(value, Interval):
+        return max(magnitude(value.low), magnitude(value.high))
+    return value.numerator.bit_length() - value.denominator.bit_length() if value else magnitude(fzero)
+
+
+def bounded(value: Number) -> Number:
+    if log2_size(value) > _LARGEST_BITS:
+        raise _too_large()
+    return tidy(value)
+
+
+def _too_large() -> ModelError:
+    return error(f"this number is above the limit of 1e{limits.EXPONENT}", "check the exponents in it")
+
+
+def total(values: Iterable[Number]) -> Number:
+    result: Number = 0
+    for value in values:
+        result = tidy(result + value)
+    return result
+
+
+def divide(top: Number, bottom: Number) -> Number:
+    if sign(bottom) == 0:
+        raise error("division by zero", "check the divisor, or guard the division with `if`")
+    if isinstance(top, int):
+        top = Rational(top)
+    return tidy(top / bottom)
+
+
+def whole_power(base: Number, count: int) -> Number:
+    """`base` to a whole power of 0 or more."""
+    if isinstance(base, Interval):
+        return base**count
+    if base.denominator.bit_length() * count > _RATIONAL_BITS_PER_BIT * working_bits() and base.denominator != 1:
+        return enclose(base) ** count
+    return tidy(base**count)
+
+
+def power(base: Number, exponent: Number) -> Number:
+    direction = sign(base)
+    if direction == 0:
+        if sign(exponent) < 0:
+            raise error("division by zero: 0 has no negative power", "check the base")
+        return int(sign(exponent) == 0)
+    if isinstance(exponent, int) and exponent.bit_length() < 50:
+        if exponent < 0:
+            base, exponent = divide(1, base), -exponent
+        if (log2_size(base) - 1) * exponent > _LARGEST_BITS or (
+            isinstance(base, int) and (base.bit_length() - 1) * exponent > _LARGEST_BITS
+        ):
+            raise _too_large()
+        return bounded(whole_power(base, exponent))
+    if direction < 0:
+        if not isinstance(exponent, int):
+            raise error("a negative number has no fractional power", "check the base, or use abs(...)")
+        return power(-base, exponent) * (-1 if exponent % 2 else 1)
+    if not isinstance(base, Interval) and not isinstance(exponent, int | Interval):
+        root = _exact_root(base, int(exponent.denominator))
+        if root is not None:
+            return power(root, int(exponent.numerator))
+    return exp(exponent * ln(base))
+
+
+def _exact_root(value: Exact, degree: int) -> Number | None:
+    if degree > _LARGEST_BITS:
+        return None
+    top, top_is_exact = gmpy2.iroot(value.numerator, degree)
+    bottom, bottom_is_exact = gmpy2.iroot(value.denominator, degree)
+    return tidy(Rational(top, bottom)) if top_is_exact and bottom_is_exact else None
+
+
+def sqrt(value: Number) -> Number:
+    direction = sign(value)
+    if direction < 0:
+        raise error("a negative number has no square root", "check the argument of sqrt")
+    if direction == 0:
+        return 0
+    if not isinstance(value, Interval) and (root := _exact_root(value, 2)) is not None:
+        return root
+    inside = enclose(value)
+    low, high = mpi_sqrt((inside.low, inside.high), working_bits())
+    return Interval(low, high, hash((_SQRT, inside.origin)))
+
+
+def _rising(function: Callable[[Raw, int], Raw], argument: Interval, tag: int) -> Interval:
+    """An increasing function's range. mpmath does not promise directed rounding here, so the ends are padded."""
+    bits = working_bits()
+    low = function(argument.low, bits + _GUARD)
+    high = low if argument.low == argument.high else function(argument.high, bits + _GUARD)
+    return Interval(
+        mpf_sub(low, mpf_shift(mpf_abs(low), -bits), bits, "f"),
+        mpf_add(high, mpf_shift(mpf_abs(high), -bits), bits, "c"),
+        hash((tag, argument.origin)),
+    )
+
+
+def _raw_expm1(x: Raw, bits: int) -> Raw:
+    lost = max(0, -magnitude(x))
+    result: Raw = x if lost > bits else mpf_sub(mpf_exp(x, bits + lost + 2), fone, bits)
+    return result
+
+
+def _raw_log1p(x: Raw, bits: int) -> Raw:
+    lost = max(0, -magnitude(x))
+    result: Raw = x if lost > bits else mpf_log(mpf_add(x, fone, 2 * bits + lost), bits)
+    return result
+
+
+def exp(value: Number) -> Number:
+    """e to a power. For a negative power the result also knows its distance from 1."""
+    if value == 0:
+        return 1
+    inside = enclose(value)
+    if not inside.high[0] and mpf_cmp(inside.high, from_int(_LARGEST_BITS)) > 0:
+        raise Undecided if inside.good_bits < 2 else _too_large()
+    if mpf_cmp(inside.low, _VANISHING) < 0:
+        nearest = _VANISHING if mpf_cmp(inside.high, _VANISHING) < 0 else inside.high
+        result = Interval(fzero, _rising(mpf_exp, Interval(nearest, nearest, 0), _EXP).high, hash((_EXP, inside.origin)))
+    else:
+        result = _rising(mpf_exp, inside, _EXP)
+    if not inside.high[0]:
+        return bounded(result)
+    cancels = magnitude(inside.high) < -24 and magnitude(inside.low) < 0
+    return Probability(result, -_rising(_raw_expm1, inside, _EXPM1) if cancels else 1 - result)
+
+
+def ln(value: Number) -> Number:
+    if sign(value) <= 0:
+        raise error("only a number above 0 has a logarithm", "check the argument")
+    if value == 1:
+        return 0
+    if isinstance(value, Probability) or not isinstance(value, Interval):
+        offset = -(1 - value)
+        if log2_size(offset) < -2:
+            return log1p(offset)
+    return _rising(mpf_log, enclose(value), _LN)
+
+
+def log1p(value: Number) -> Number:
+    """ln(1 + value) for a value above -1/2."""
+    return 0 if value == 0 else _rising(_raw_log1p, enclose(value), _LOG1P)
+
+
+def logarithm(value: Number, base: int) -> Number:
+    result = ln(value) / enclose(ln(base))
+    if not isinstance(value, Interval) and 1 in (value.numerator, value.denominator):
+        nearest = round(float(result))
+        if Rational(base) ** nearest == value:
+            return nearest
+    return result
+
+
+def log_size(value: Number) -> float:
+    """ln |value| as a double, also where the value itself is beyond a double's range."""
+    if value == 0:
+        return -math.inf
+    inside = enclose(value)
+    _, mantissa, exponent, bits = inside.low if inside.high[0] else inside.high
+    return math.log(int(mantissa) / (1 << bits)) + (exponent + bits) * math.log(2) if mantissa else -math.inf

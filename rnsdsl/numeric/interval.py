@@ -1,0 +1,234 @@
+"""Intervals with outward rounding, on mpmath's binary floats, that mix freely with exact rationals."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from mpmath.libmp import (
+    MPZ,
+    from_float,
+    from_man_exp,
+    from_rational,
+    fzero,
+    mpf_add,
+    mpf_div,
+    mpf_mul,
+    mpf_neg,
+    mpf_sub,
+    mpi_div,
+    mpi_mul,
+    mpi_pow_int,
+    to_float,
+)
+
+from rnsdsl.numeric.precision import Undecided, working_bits
+
+if TYPE_CHECKING:
+    from fractions import Fraction as Rational
+else:
+    from gmpy2 import mpq as Rational  # Fraction's interface at ten times its speed
+
+Raw: TypeAlias = tuple[int, Any, int, int]  # mpmath's sign, mantissa, exponent and bit count
+Exact: TypeAlias = int | Rational
+
+_ADD, _SUBTRACT, _MULTIPLY, _DIVIDE, _NEGATE, _POWER, _ESTIMATE = range(7)
+
+
+class Interval:
+    """A real number between `low` and `high`.
+
+    `origin` is a hash of the operations that produced it. No precision can show two irrational numbers equal, but
+    the same origin does, so identical stages tie at once. `==` tests just that; `order.compare` orders values.
+    """
+
+    __slots__ = ("high", "low", "origin")
+
+    def __init__(self, low: Raw, high: Raw, origin: int) -> None:
+        self.low = low
+        self.high = high
+        self.origin = origin
+
+    def __add__(self, other: Number) -> Number:
+        if not isinstance(other, Interval):
+            if other == 0:
+                return self
+            other = enclose(other)
+        bits = working_bits()
+        low, high = mpf_add(self.low, other.low, bits, "f"), mpf_add(self.high, other.high, bits, "c")
+        return Interval(low, high, hash((_ADD, self.origin + other.origin, self.origin ^ other.origin)))
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Number) -> Number:
+        if not isinstance(other, Interval):
+            if other == 0:
+                return self
+            other = enclose(other)
+        if self == other:
+            return 0
+        bits = working_bits()
+        low, high = mpf_sub(self.low, other.high, bits, "f"), mpf_sub(self.high, other.low, bits, "c")
+        return Interval(low, high, hash((_SUBTRACT, self.origin, other.origin)))
+
+    def __rsub__(self, other: Exact) -> Number:
+        return -self if other == 0 else enclose(other) - self
+
+    def __neg__(self) -> Interval:
+        return Interval(mpf_neg(self.high), mpf_neg(self.low), hash((_NEGATE, self.origin)))
+
+    def __mul__(self, other: Number) -> Number:
+        if not isinstance(other, Interval):
+            if other == 0:
+                return 0
+            if other == 1:
+                return self
+            other = enclose(other)
+        bits = working_bits()
+        if self.low[0] or other.low[0]:
+            low, high = mpi_mul((self.low, self.high), (other.low, other.high), bits)
+        else:
+            low, high = mpf_mul(self.low, other.low, bits, "f"), mpf_mul(self.high, other.high, bits, "c")
+        return Interval(low, high, hash((_MULTIPLY, self.origin + other.origin, self.origin ^ other.origin)))
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, other: Number) -> Number:
+        if not isinstance(other, Interval):
+            if other == 1:
+                return self
+            other = enclose(other)
+        if other.holds_zero:
+            raise Undecided
+        if self == other:
+            return 1
+        bits = working_bits()
+        if self.low[0] or other.low[0]:
+            low, high = mpi_div((self.low, self.high), (other.low, other.high), bits)
+        else:
+            low, high = mpf_div(self.low, other.high, bits, "f"), mpf_div(self.high, other.low, bits, "c")
+        return Interval(low, high, hash((_DIVIDE, self.origin, other.origin)))
+
+    def __rtruediv__(self, other: Exact) -> Number:
+        return 0 if other == 0 and not self.holds_zero else enclose(other) / self
+
+    def __pow__(self, count: int) -> Number:
+        """A power with a whole exponent of 0 or more."""
+        if count < 2:
+            return self if count else 1
+        low, high = mpi_pow_int((self.low, self.high), count, working_bits())
+        return Interval(low, high, hash((_POWER, self.origin, count)))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Interval) and self.origin == other.origin and self.low == other.low
+
+    def __hash__(self) -> int:
+        return self.origin
+
+    def __float__(self) -> float:
+        return float(to_float(self.high, rnd="n"))
+
+    def __repr__(self) -> str:
+        return f"Interval({float(self)!r}, {self.good_bits} bits)"
+
+    @property
+    def holds_zero(self) -> bool:
+        return bool((self.low[0] or not self.low[1]) and not self.high[0])
+
+    @property
+    def width(self) -> Raw:
+        width: Raw = mpf_sub(self.high, self.low, 30, "c")
+        return width
+
+    @property
+    def good_bits(self) -> int:
+        """About how many leading bits are certain."""
+        if self.holds_zero:
+            return 0
+        width = self.width
+        return max(0, magnitude(self.high) - magnitude(width) - 1) if width[1] else working_bits()
+
+
+class Probability(Interval):
+    """An interval that also knows its distance from 1, so that `1 - p` loses nothing."""
+
+    __slots__ = ("complement",)
+
+    def __init__(self, value: Interval, complement: Number) -> None:
+        super().__init__(value.low, value.high, value.origin)
+        self.complement = complement
+
+    def __rsub__(self, other: Exact) -> Number:
+        return with_complement(self.complement, self) if other == 1 else super().__rsub__(other)
+
+    def __sub__(self, other: Number) -> Number:
+        if magnitude(self.low) >= 0:  # a half or more: the complements are the more accurate
+            if isinstance(other, Probability):
+                return other.complement - self.complement
+            if not isinstance(other, Interval):
+                return (1 - other) - self.complement
+        return super().__sub__(other)
+
+
+Number: TypeAlias = int | Rational | Interval
+
+
+def with_complement(value: Number, complement: Number) -> Number:
+    return Probability(value, complement) if isinstance(value, Interval) else value
+
+
+def magnitude(raw: Raw) -> int:
+    """The n with 2^(n-1) <= |raw| < 2^n, and a very low number for 0."""
+    return raw[2] + raw[3] if raw[1] else -(1 << 80)
+
+
+def origin(value: Number) -> int:
+    if isinstance(value, Interval):
+        return value.origin
+    top, bottom = value.numerator, value.denominator
+    # Python hashes integers modulo 2^61 - 1 and gives -1 the hash of -2.
+    return hash((abs(top), bottom, top < 0, top.bit_length(), bottom.bit_length()))
+
+
+def enclose(value: Number) -> Interval:
+    if isinstance(value, Interval):
+        return value
+    top, bottom = MPZ(value.numerator), value.denominator
+    if bottom == 1:
+        point = from_man_exp(top, 0) if top else fzero
+        return Interval(point, point, origin(value))
+    bits = working_bits()
+    shift = bits + bottom.bit_length() - top.bit_length()
+    if shift < 0:
+        return Interval(from_rational(top, bottom, bits, "f"), from_rational(top, bottom, bits, "c"), origin(value))
+    floor, rest = divmod(top << shift, bottom)
+    return Interval(from_man_exp(floor, -shift), from_man_exp(floor + (rest > 0), -shift), origin(value))
+
+
+def widen(value: Number, error: Number | float) -> Interval:
+    """`value`, give or take `error`: how a truncated series or an iteration hands in its result."""
+    centre, bits = enclose(value), working_bits()
+    radius = from_float(error) if isinstance(error, float) else enclose(error).high
+    low, high = mpf_sub(centre.low, radius, bits, "f"), mpf_add(centre.high, radius, bits, "c")
+    return Interval(low, high, hash((_ESTIMATE, centre.origin)))
+
+
+def to_rational(raw: Raw) -> Exact:
+    sign, mantissa, exponent, _ = raw
+    top = int(-mantissa if sign else mantissa)
+    return top << exponent if exponent >= 0 else Rational(top, 1 << -exponent)
+
+
+__all__ = [
+    "Exact",
+    "Interval",
+    "Number",
+    "Probability",
+    "Rational",
+    "Raw",
+    "enclose",
+    "magnitude",
+    "origin",
+    "to_rational",
+    "widen",
+    "with_complement",
+]

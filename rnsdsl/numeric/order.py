@@ -1,0 +1,85 @@
+"""Comparisons that are certain, or else raise `Undecided`."""
+
+from __future__ import annotations
+
+import math
+from typing import TypeAlias
+
+from mpmath.libmp import mpf_cmp, to_int
+
+from rnsdsl.numeric.interval import Interval, Number, Probability, enclose, magnitude
+from rnsdsl.numeric.precision import Undecided, is_last_try, working_bits
+from rnsdsl.runtime import note
+
+INFINITY = math.inf
+Extended: TypeAlias = Number | float
+"""A number or `INFINITY`, the mean life of something that may never fail. No other float is ever a value."""
+
+TIE_BITS = 200  # the least agreement that the last try accepts as equality
+
+
+def compare(left: Extended, right: Extended) -> int:
+    """-1, 0 or 1, as `left` is below, equal to or above `right`."""
+    if not isinstance(left, Interval) and not isinstance(right, Interval):
+        return (left > right) - (left < right)
+    if isinstance(left, float) or isinstance(right, float):
+        return 1 if isinstance(left, float) else -1
+    first, second = enclose(left), enclose(right)
+    order = _order(first, second)
+    if order is None and (isinstance(left, Probability) or isinstance(right, Probability)):
+        order = _order(enclose(1 - right), enclose(1 - left))
+    if order is not None:
+        return order
+    assume_equal(min(_agreement(first, second), _agreement(second, first)))
+    return 0
+
+
+def _order(left: Interval, right: Interval) -> int | None:
+    if mpf_cmp(left.high, right.low) < 0:
+        return -1
+    if mpf_cmp(left.low, right.high) > 0:
+        return 1
+    return 0 if left.origin == right.origin or left.low == left.high == right.low == right.high else None
+
+
+def _agreement(value: Interval, other: Interval) -> int:
+    if not (value.holds_zero or other.holds_zero):
+        return value.good_bits
+    # Zero has no digits to agree on, so the distance from it must be out of any model's reach.
+    distance = -max(magnitude(value.low), magnitude(value.high))
+    return min(distance, working_bits()) if distance > working_bits() // 2 else 0
+
+
+def assume_equal(agreeing_bits: int) -> None:
+    """Accept, and say so, that two values which no try could tell apart are equal."""
+    if not is_last_try() or agreeing_bits < TIE_BITS:
+        raise Undecided
+    digits = agreeing_bits * 3 // 10
+    note(f"Values that agree to more than {digits - digits % (100 if digits > 100 else 10):,} digits count as equal.")
+
+
+def sign(value: Extended) -> int:
+    if isinstance(value, Interval) and not value.holds_zero:
+        return -1 if value.low[0] else 1
+    return compare(value, 0)
+
+
+def floor(value: Number) -> int:
+    if not isinstance(value, Interval):
+        return int(value.numerator // value.denominator)
+    if max(magnitude(value.low), magnitude(value.high)) > working_bits():
+        raise Undecided
+    low, high = int(to_int(value.low, "f")), int(to_int(value.high, "f"))
+    if high - low > 1:
+        raise Undecided
+    return high if low == high or compare(value, high) >= 0 else low
+
+
+def ceil(value: Number) -> int:
+    return -floor(-value)
+
+
+def as_integer(value: Number) -> int | None:
+    """The whole number that `value` is, if it is one."""
+    whole = floor(value)
+    return whole if compare(value, whole) == 0 else None

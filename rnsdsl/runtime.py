@@ -1,0 +1,80 @@
+"""What holds for one whole run: its settings, its deadline, and how it reports progress and notes."""
+
+from __future__ import annotations
+
+import math
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Literal
+
+MarkovSolver = Literal["auto", "direct", "iterative"]
+Progress = Callable[[str, float, float | None], None]
+"""Called with what is being done, how much of it is done, and the total if that is known."""
+
+_FRAMES = 40_000  # room for the language's own limits on nesting and recursion
+_PROGRESS_SECONDS = 0.1
+
+
+class OutOfTime(Exception):
+    """The deadline has passed."""
+
+
+@dataclass
+class Run:
+    digits: int = 15
+    markov_solver: MarkovSolver = "auto"
+    tolerance: float | None = None
+    deadline: float = math.inf  # on the clock of time.monotonic
+    on_progress: Progress | None = None
+    notes: dict[str, None] = field(default_factory=dict)
+    next_progress: float = 0.0
+
+    @property
+    def seconds_left(self) -> float:
+        return self.deadline - time.monotonic()
+
+
+_run: ContextVar[Run] = ContextVar("run")
+
+
+def current_run() -> Run:
+    return _run.get(None) or Run()
+
+
+@contextmanager
+def running(run: Run) -> Iterator[Run]:
+    sys.setrecursionlimit(max(sys.getrecursionlimit(), _FRAMES))
+    token = _run.set(run)
+    try:
+        yield run
+    finally:
+        _run.reset(token)
+
+
+@contextmanager
+def deadline(moment: float) -> Iterator[None]:
+    run = current_run()
+    before, run.deadline = run.deadline, moment
+    try:
+        yield
+    finally:
+        run.deadline = before
+
+
+def checkpoint(activity: str = "", done: float = 0, total: float | None = None) -> None:
+    """Long loops call this often: it enforces the deadline and moves the progress bar."""
+    run, now = current_run(), time.monotonic()
+    if now > run.deadline:
+        raise OutOfTime
+    if activity and run.on_progress and now > run.next_progress:
+        run.next_progress = now + _PROGRESS_SECONDS
+        run.on_progress(activity, done, total)
+
+
+def note(text: str) -> None:
+    """Tell the user, once, something about how the results were reached."""
+    current_run().notes[text] = None
