@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 MarkovSolver = Literal["auto", "direct", "iterative"]
 Progress = Callable[[str, float, float | None], None]
@@ -31,6 +31,8 @@ class Run:
     deadline: float = math.inf  # on the clock of time.monotonic
     on_progress: Progress | None = None
     notes: dict[str, None] = field(default_factory=dict)
+    methods: dict[tuple[str, str, str], tuple[int, int]] = field(default_factory=dict)
+    solved: dict[object, Any] = field(default_factory=dict)  # large chains, so that each is solved once
     next_progress: float = 0.0
 
     @property
@@ -78,3 +80,10 @@ def checkpoint(activity: str = "", done: float = 0, total: float | None = None) 
 def note(text: str) -> None:
     """Tell the user, once, something about how the results were reached."""
     current_run().notes[text] = None
+
+
+def note_method(chain: str, states: int, purpose: str, method: str) -> None:
+    """Record how a chain was solved, with the least and the most states that it had."""
+    methods, key = current_run().methods, (chain.partition("(")[0], purpose, method)
+    least, most = methods.get(key, (states, states))
+    methods[key] = min(least, states), max(most, states)

@@ -3,15 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeAlias
 
+from rnsdsl.diagnostics import Diagnostic, ModelError
 from rnsdsl.numeric.chance import Chance
 from rnsdsl.numeric.interval import Number
 from rnsdsl.numeric.order import Extended
 
 Time: TypeAlias = Extended | None
 """Hours, `INFINITY` for the long run, or None where the model gives no time."""
+
+
+class NeedsTime(ModelError):
+    """A value depends on time, and none was given."""
+
+
+class NoLongRun(ModelError):
+    """A formula in `time` was asked for its long-run value."""
+
+
+def given_time(time: Time) -> Extended:
+    if time is None:
+        remedy = "add a line such as `mission 1000 hours`, or give the measure a time: reliability(b, 1 year)"
+        raise NeedsTime(Diagnostic("this depends on time, but the model has no mission", remedy))
+    return time
 
 
 @dataclass(frozen=True)
@@ -62,6 +78,9 @@ class Block:
         """The blocks that this one is made of."""
         return ()
 
+    def with_parts(self, parts: Members) -> Block:
+        return self
+
 
 class Copies(NamedTuple):
     """`n * block`."""
@@ -88,6 +107,9 @@ class Group(Block):
     @property
     def parts(self) -> Members:
         return self.members
+
+    def with_parts(self, parts: Members) -> Block:
+        return replace(self, members=parts)
 
     @property
     def size(self) -> int:
@@ -118,6 +140,9 @@ class Voter(Group):
     def parts(self) -> Members:
         return *self.members, Copies(1, self.element)
 
+    def with_parts(self, parts: Members) -> Block:
+        return replace(self, members=parts[:-1], element=parts[-1].block)
+
     @property
     def majority(self) -> int:
         return self.size // 2 + 1
@@ -145,6 +170,9 @@ class Wrapper(Block):
     def parts(self) -> Members:
         return (Copies(1, self.block),)
 
+    def with_parts(self, parts: Members) -> Block:
+        return replace(self, block=parts[0].block)
+
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Shared(Wrapper):
@@ -156,6 +184,26 @@ class Repairable(Wrapper):
     crews: int
 
 
+@dataclass(frozen=True, eq=False, slots=True)
+class Switch(Block):
+    """`if_works` while `control` works, and `if_fails` while it does not. Only the optimiser makes these."""
+
+    control: Block
+    if_works: Block
+    if_fails: Block
+
+    @property
+    def parts(self) -> Members:
+        return Copies(1, self.control), Copies(1, self.if_works), Copies(1, self.if_fails)
+
+    def with_parts(self, parts: Members) -> Block:
+        return Switch(*(part.block for part in parts))
+
+
+def constant(chance: Chance) -> Unit:
+    return Unit(Fixed(chance))
+
+
 def shared_in(block: Block) -> Mapping[Hardware, Shared]:
     """Every shared block in `block`, itself included, in order of first mention."""
     found: dict[Hardware, Shared] | None = block.memo.get("shared")
@@ -165,3 +213,27 @@ def shared_in(block: Block) -> Mapping[Hardware, Shared]:
             found.update(shared_in(part.block))
         block.memo["shared"] = found
     return found
+
+
+def has_independent_parts(block: Block) -> bool:
+    """Whether no shared block serves two of its parts, or two copies of one."""
+    if not shared_in(block) or isinstance(block, Shared):
+        return True
+    mentions = sum(len(shared_in(part)) * copies for copies, part in block.parts)
+    return mentions == len(shared_in(block))
+
+
+def replacing(block: Block, substitutes: Mapping[Hardware, Block]) -> Block:
+    """`block` with other blocks in the place of some shared ones."""
+    done: dict[Block, Block] = {}
+
+    def rebuilt(part: Block) -> Block:
+        if isinstance(part, Shared) and part.hardware in substitutes:
+            return substitutes[part.hardware]
+        if shared_in(part).keys().isdisjoint(substitutes):
+            return part
+        if part not in done:
+            done[part] = part.with_parts(tuple(Copies(copies, rebuilt(inner)) for copies, inner in part.parts))
+        return done[part]
+
+    return rebuilt(block)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from lark import Lark, UnexpectedInput
@@ -18,7 +20,12 @@ from rnsdsl.language.syntax_errors import explain
 @cache
 def _parser() -> Lark:
     grammar = bundled.GRAMMAR.read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", start=["model", "setting", "lone_expression"], transformer=Builder())
+    # The parse table takes longer to make than most models take to solve. Lark's default place for it is the
+    # shared temporary folder; beside the byte code it is as safe as the code itself.
+    table = Path(__file__).with_name("__pycache__") / "parse_table.pickle"
+    saved = str(table) if os.access(table if table.exists() else table.parent, os.R_OK) else False
+    starts = ["model", "setting", "lone_expression"]
+    return Lark(grammar, parser="lalr", start=starts, transformer=Builder(), cache=saved)
 
 
 def _parse(source: Source, rule: str) -> Any:

@@ -16,6 +16,7 @@ from rnsdsl.numeric.precision import Undecided, is_last_try
 from rnsdsl.runtime import current_run
 
 _LOG10_2 = math.log10(2)
+_FEW_DIGITS = 3  # an estimate this poor may owe it to cancellation, which more precision mends
 _DIRECT_EXPONENT = 20_000  # beyond this many bits, scale by a power of ten first
 
 
@@ -47,7 +48,7 @@ def to_decimal(value: Extended, digits: int | None = None) -> Decimal:
         low, high = _round(value.low, shown), _round(value.high, shown)
         if low == high or (is_last_try() and value.good_bits > TIE_BITS + 4 * digits):  # or exactly half-way
             return Decimal(f"{low[0]}e{low[1]}")
-        if not is_last_try():
+        if not is_last_try() and not (value.estimated and shown > _FEW_DIGITS):
             break
     raise Undecided
 

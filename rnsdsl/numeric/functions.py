@@ -14,6 +14,7 @@ from mpmath.libmp import (
     mpf_add,
     mpf_cmp,
     mpf_exp,
+    mpf_gamma,
     mpf_log,
     mpf_shift,
     mpf_sub,
@@ -26,7 +27,7 @@ from rnsdsl.numeric.interval import Exact, Interval, Number, Probability, Ration
 from rnsdsl.numeric.order import sign
 from rnsdsl.numeric.precision import Undecided, working_bits
 
-_EXP, _EXPM1, _LN, _LOG1P, _SQRT = range(10, 15)
+_EXP, _EXPM1, _LN, _LOG1P, _SQRT, _GAMMA = range(10, 16)
 _LARGEST_BITS = math.ceil(limits.EXPONENT * math.log2(10))
 _VANISHING = from_int(-(10**15))  # below this, an exponential is only known to be tiny
 _RATIONAL_BITS_PER_BIT = 8
@@ -127,7 +128,7 @@ def sqrt(value: Number) -> Number:
         return root
     inside = enclose(value)
     low, high = mpi_sqrt((inside.low, inside.high), working_bits())
-    return Interval(low, high, hash((_SQRT, inside.origin)))
+    return Interval(low, high, hash((_SQRT, inside.origin)), inside.estimated)
 
 
 def _rising(function: Callable[[Raw, int], Raw], argument: Interval, tag: int) -> Interval:
@@ -139,6 +140,7 @@ def _rising(function: Callable[[Raw, int], Raw], argument: Interval, tag: int) -
         mpf_sub(low, mpf_shift(mpf_abs(low), -bits), bits, "f"),
         mpf_add(high, mpf_shift(mpf_abs(high), -bits), bits, "c"),
         hash((tag, argument.origin)),
+        argument.estimated,
     )
 
 
@@ -196,6 +198,13 @@ def logarithm(value: Number, base: int) -> Number:
         if Rational(base) ** nearest == value:
             return nearest
     return result
+
+
+def factorial(value: Number) -> Number:
+    """Gamma(value + 1), for a value of 0 or more."""
+    if isinstance(value, int):
+        return math.factorial(value)
+    return _rising(mpf_gamma, enclose(value + 2), _GAMMA) / (value + 1)  # Gamma rises only from 1.47 on
 
 
 def log_size(value: Number) -> float:

@@ -24,7 +24,9 @@ from mpmath.libmp import (
 from rnsdsl.numeric.precision import Undecided, working_bits
 
 if TYPE_CHECKING:
-    from fractions import Fraction as Rational
+    import fractions
+
+    Rational = fractions.Fraction
 else:
     from gmpy2 import mpq as Rational  # Fraction's interface at ten times its speed
 
@@ -39,14 +41,20 @@ class Interval:
 
     `origin` is a hash of the operations that produced it. No precision can show two irrational numbers equal, but
     the same origin does, so identical stages tie at once. `==` tests just that; `order.compare` orders values.
+
+    `estimated` marks a width that more precision will not shrink, such as that of a chain solved in doubles.
     """
 
-    __slots__ = ("high", "low", "origin")
+    __slots__ = ("estimated", "high", "low", "origin")
 
-    def __init__(self, low: Raw, high: Raw, origin: int) -> None:
+    def __init__(self, low: Raw, high: Raw, origin: int, estimated: bool = False) -> None:
+        self.estimated = estimated
         self.low = low
         self.high = high
         self.origin = origin
+
+    def _joined(self, other: Interval, low: Raw, high: Raw, history: tuple[int, int, int]) -> Interval:
+        return Interval(low, high, hash(history), self.estimated or other.estimated)
 
     def __add__(self, other: Number) -> Number:
         if not isinstance(other, Interval):
@@ -55,7 +63,7 @@ class Interval:
             other = enclose(other)
         bits = working_bits()
         low, high = mpf_add(self.low, other.low, bits, "f"), mpf_add(self.high, other.high, bits, "c")
-        return Interval(low, high, hash((_ADD, self.origin + other.origin, self.origin ^ other.origin)))
+        return self._joined(other, low, high, (_ADD, self.origin + other.origin, self.origin ^ other.origin))
 
     __radd__ = __add__
 
@@ -68,13 +76,13 @@ class Interval:
             return 0
         bits = working_bits()
         low, high = mpf_sub(self.low, other.high, bits, "f"), mpf_sub(self.high, other.low, bits, "c")
-        return Interval(low, high, hash((_SUBTRACT, self.origin, other.origin)))
+        return self._joined(other, low, high, (_SUBTRACT, self.origin, other.origin))
 
     def __rsub__(self, other: Exact) -> Number:
         return -self if other == 0 else enclose(other) - self
 
     def __neg__(self) -> Interval:
-        return Interval(mpf_neg(self.high), mpf_neg(self.low), hash((_NEGATE, self.origin)))
+        return Interval(mpf_neg(self.high), mpf_neg(self.low), hash((_NEGATE, self.origin)), self.estimated)
 
     def __mul__(self, other: Number) -> Number:
         if not isinstance(other, Interval):
@@ -88,7 +96,7 @@ class Interval:
             low, high = mpi_mul((self.low, self.high), (other.low, other.high), bits)
         else:
             low, high = mpf_mul(self.low, other.low, bits, "f"), mpf_mul(self.high, other.high, bits, "c")
-        return Interval(low, high, hash((_MULTIPLY, self.origin + other.origin, self.origin ^ other.origin)))
+        return self._joined(other, low, high, (_MULTIPLY, self.origin + other.origin, self.origin ^ other.origin))
 
     __rmul__ = __mul__
 
@@ -106,7 +114,7 @@ class Interval:
             low, high = mpi_div((self.low, self.high), (other.low, other.high), bits)
         else:
             low, high = mpf_div(self.low, other.high, bits, "f"), mpf_div(self.high, other.low, bits, "c")
-        return Interval(low, high, hash((_DIVIDE, self.origin, other.origin)))
+        return self._joined(other, low, high, (_DIVIDE, self.origin, other.origin))
 
     def __rtruediv__(self, other: Exact) -> Number:
         return 0 if other == 0 and not self.holds_zero else enclose(other) / self
@@ -116,7 +124,7 @@ class Interval:
         if count < 2:
             return self if count else 1
         low, high = mpi_pow_int((self.low, self.high), count, working_bits())
-        return Interval(low, high, hash((_POWER, self.origin, count)))
+        return Interval(low, high, hash((_POWER, self.origin, count)), self.estimated)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Interval) and self.origin == other.origin and self.low == other.low
@@ -154,7 +162,7 @@ class Probability(Interval):
     __slots__ = ("complement",)
 
     def __init__(self, value: Interval, complement: Number) -> None:
-        super().__init__(value.low, value.high, value.origin)
+        super().__init__(value.low, value.high, value.origin, value.estimated)
         self.complement = complement
 
     def __rsub__(self, other: Exact) -> Number:
@@ -204,12 +212,12 @@ def enclose(value: Number) -> Interval:
     return Interval(from_man_exp(floor, -shift), from_man_exp(floor + (rest > 0), -shift), origin(value))
 
 
-def widen(value: Number, error: Number | float) -> Interval:
+def widen(value: Number, error: Number | float, estimated: bool = False) -> Interval:
     """`value`, give or take `error`: how a truncated series or an iteration hands in its result."""
     centre, bits = enclose(value), working_bits()
     radius = from_float(error) if isinstance(error, float) else enclose(error).high
     low, high = mpf_sub(centre.low, radius, bits, "f"), mpf_add(centre.high, radius, bits, "c")
-    return Interval(low, high, hash((_ESTIMATE, centre.origin)))
+    return Interval(low, high, hash((_ESTIMATE, centre.origin)), estimated or centre.estimated)
 
 
 def to_rational(raw: Raw) -> Exact:
@@ -217,18 +225,3 @@ def to_rational(raw: Raw) -> Exact:
     top = int(-mantissa if sign else mantissa)
     return top << exponent if exponent >= 0 else Rational(top, 1 << -exponent)
 
-
-__all__ = [
-    "Exact",
-    "Interval",
-    "Number",
-    "Probability",
-    "Rational",
-    "Raw",
-    "enclose",
-    "magnitude",
-    "origin",
-    "to_rational",
-    "widen",
-    "with_complement",
-]

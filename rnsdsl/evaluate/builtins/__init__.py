@@ -1,0 +1,12 @@
+"""The built-in names. Each module adds its functions to one table."""
+
+from rnsdsl.evaluate.builtins import arithmetic, blocks, matrices, measures, moduli, units
+from rnsdsl.evaluate.builtins.table import BUILTINS
+from rnsdsl.ir.program import UNITS, Signature
+
+SIGNATURES: dict[str, Signature | None] = {
+    **dict.fromkeys((*UNITS, "time", "mission")),
+    **{name: builtin.signature for name, builtin in BUILTINS.items()},
+}
+
+__all__ = ["BUILTINS", "SIGNATURES", "arithmetic", "blocks", "matrices", "measures", "moduli", "units"]

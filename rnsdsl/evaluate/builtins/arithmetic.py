@@ -1,0 +1,95 @@
+"""Built-in functions of numbers and lists."""
+
+from __future__ import annotations
+
+import math
+from functools import cmp_to_key, reduce
+
+import gmpy2
+
+from rnsdsl import limits
+from rnsdsl.diagnostics import error
+from rnsdsl.evaluate import kinds, operators
+from rnsdsl.evaluate.builtins.table import Invocation, builtin, plain
+from rnsdsl.evaluate.kinds import number
+from rnsdsl.evaluate.open import OpenList, Value
+from rnsdsl.numeric import functions, order
+from rnsdsl.numeric.interval import Number
+from rnsdsl.numeric.order import Extended
+
+
+def exp(value: Value) -> Number:
+    return functions.exp(number(value))
+
+
+def ln(value: Value) -> Number:
+    return functions.ln(number(value))
+
+
+def log2(value: Value) -> Number:
+    return functions.logarithm(number(value), 2)
+
+
+def log10(value: Value) -> Number:
+    return functions.logarithm(number(value), 10)
+
+
+def _flattened(arguments: tuple[Value, ...]) -> list[Extended]:
+    values = (item for each in arguments for item in (kinds.items(each) if kinds.is_list(each) else (each,)))
+    return [kinds.extended(value) for value in values]
+
+
+def sum_of(*arguments: Value) -> Extended:
+    return reduce(operators.add, _flattened(arguments), 0)
+
+
+def product_of(*arguments: Value) -> Value:
+    return reduce(operators.multiply, _flattened(arguments), 1)
+
+
+def _extreme(arguments: tuple[Value, ...], greatest: bool) -> Extended:
+    values = _flattened(arguments)
+    if not values:
+        raise error("an empty list has no least or greatest item", "check the list's range and its `where`")
+    return (max if greatest else min)(values, key=cmp_to_key(order.compare))
+
+
+def _binomial(top: Value, bottom: Value) -> int:
+    n, k = kinds.whole(top, "binomial's n", least=0), kinds.whole(bottom, "binomial's k")
+    if not 0 <= k <= n:
+        return 0
+    k = min(k, n - k)
+    if k > 4 * limits.EXPONENT or (k and k * (math.log10(n) - math.log10(k)) > limits.EXPONENT):
+        raise error(f"this binomial is above the limit of 1e{limits.EXPONENT}", "check its arguments")
+    return int(gmpy2.comb(n, k))
+
+
+def _modulo(value: Value, divisor: Value) -> Number:
+    quotient = order.floor(functions.divide(number(value), number(divisor)))
+    return functions.tidy(number(value) - quotient * number(divisor))
+
+
+@builtin("len(list)")
+def _len(call: Invocation) -> Value:
+    def count(values: Value) -> int:
+        return kinds.length(kinds.sequence(values))
+
+    values = call.arguments[0]
+    return len(values) if isinstance(values, OpenList) else call.apply(count, values)
+
+
+plain("exp(x)", exp)
+plain("ln(x)", ln)
+plain("log2(x)", log2)
+plain("log10(x)", log10)
+plain("sqrt(x)", lambda value: functions.sqrt(number(value)))
+plain("floor(x)", lambda value: order.floor(number(value)))
+plain("ceil(x)", lambda value: order.ceil(number(value)))
+plain("abs(x)", lambda value: -value if order.sign(number(value)) < 0 else value)
+plain("mod(x, divisor)", _modulo, 2, 2)
+plain("binomial(n, k)", _binomial, 2, 2)
+plain("bits(m)", lambda modulus: (kinds.whole(modulus, "a modulus", least=2) - 1).bit_length())
+plain("min(a, b, ...)", lambda *values: _extreme(values, greatest=False), most=None)
+plain("max(a, b, ...)", lambda *values: _extreme(values, greatest=True), most=None)
+plain("sum(list)", sum_of, most=None)
+plain("product(list)", product_of, most=None)

@@ -1,0 +1,107 @@
+"""Built-in functions that join blocks. Each maker takes its members first, which the optimiser relies on."""
+
+from __future__ import annotations
+
+import math
+
+from rnsdsl.diagnostics import error
+from rnsdsl.evaluate import kinds
+from rnsdsl.evaluate.builtins.moduli import as_moduli
+from rnsdsl.evaluate.builtins.table import Invocation, builtin
+from rnsdsl.evaluate.builtins.units import life_from, unit_with
+from rnsdsl.evaluate.open import Value, make_list, once_known
+from rnsdsl.ir import blocks as b
+from rnsdsl.ir.program import Let, Markov
+from rnsdsl.ir.values import Moduli
+from rnsdsl.numeric.interval import Number
+from rnsdsl.numeric.order import ceil
+
+
+def make_series(members: Value) -> b.Block:
+    return b.Series(kinds.members(members))
+
+
+def make_parallel(members: Value) -> b.Block:
+    return b.Parallel(kinds.members(members))
+
+
+def make_at_least(members: Value, need: int) -> b.Block:
+    return b.AtLeast(kinds.members(members), need)
+
+
+def make_standby(members: Value, need: int, switch: Number) -> b.Block:
+    return b.Standby(kinds.members(members), need, switch)
+
+
+def make_voter(members_and_element: Value, coverage: Number) -> b.Block:
+    members, element = members_and_element
+    return b.Voter(kinds.members(members), coverage, element)
+
+
+def make_residue(channels: Value, moduli: Moduli, least_range: Number | None) -> b.Block:
+    members = tuple(b.Copies(1, kinds.block(channel)) for channel in kinds.items(channels))
+    if len(members) != len(moduli.all):
+        raise error(f"there are {len(moduli.all)} moduli but {len(members)} channels", "give one block for each modulus")
+    return b.Residue(members, moduli.all, math.prod(moduli.info) if least_range is None else ceil(least_range))
+
+
+def make_repairable(block: Value, crews: int) -> b.Block:
+    return b.Repairable(kinds.block(block), crews)
+
+
+def make_shared(block: Value, hardware: b.Hardware) -> b.Block:
+    return b.Shared(kinds.block(block), hardware)
+
+
+MAKERS = frozenset({make_series, make_parallel, make_at_least, make_standby, make_voter, make_residue, make_repairable})
+
+
+@builtin("series(a, b, ...)", 0, None)
+def _series(call: Invocation) -> Value:
+    return call.apply(make_series, make_list(call.arguments))
+
+
+@builtin("parallel(a, b, ...)", 0, None)
+def _parallel(call: Invocation) -> Value:
+    return call.apply(make_parallel, make_list(call.arguments))
+
+
+@builtin("atleast(k, a, b, ...)", 2, None)
+def _at_least(call: Invocation) -> Value:
+    need = call.checked(0, kinds.whole, "the number of members needed", 0)
+    return call.apply(make_at_least, make_list(call.arguments[1:]), need)
+
+
+@builtin("standby(a, b, ..., need = 1, switch = 1)", 1, None, ("need", "switch"))
+def _standby(call: Invocation) -> Value:
+    need = call.checked("need", kinds.whole, "the number of members needed", 1, default=1)
+    switch = call.checked("switch", kinds.probability, "the chance of a switch-over", default=1)
+    return call.apply(make_standby, make_list(call.arguments), need, switch)
+
+
+@builtin("voter(a, b, c, coverage = 0, rate = 0)", 1, None, ("coverage", "rate", "repair"), takes_resources=True)
+def _voter(call: Invocation) -> Value:
+    element = unit_with(call, life_from(call, "rate") if "rate" in call.keywords else b.Exponential(0))
+    coverage = call.checked("coverage", kinds.probability, "a coverage", default=0)
+    return call.apply(make_voter, make_list([make_list(call.arguments), element]), coverage)
+
+
+@builtin("rns(M, channel, range = product(M.info))", 2, 2, ("range",))
+def _rns(call: Invocation) -> Value:
+    least_range = call.checked("range", kinds.positive, "a range")
+
+    def over(moduli: Moduli) -> Value:
+        channels = call.arguments[1]
+        if isinstance(channels, Let | Markov):
+            channels = make_list([call.call_function(channels, (m,), {}, call.site) for m in moduli.all])
+        elif isinstance(channels, b.Block):
+            raise kinds.mismatch(channels, "a function of the modulus", "define `block channel(m) = ...` and pass `channel`")
+        return call.apply(make_residue, channels, moduli, least_range)
+
+    return once_known(call.checked(0, as_moduli), over, call.site)
+
+
+@builtin("repairable(b, crews = 1)", keywords=("crews",))
+def _repairable(call: Invocation) -> Value:
+    crews = call.checked("crews", kinds.whole, "the number of crews", 0, default=1)
+    return call.apply(make_repairable, call.arguments[0], crews)

@@ -1,0 +1,70 @@
+"""The table of built-in functions, and what each is told about its call."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from rnsdsl.diagnostics import Span
+from rnsdsl.evaluate.open import Site, Value, apply
+from rnsdsl.ir.expressions import Call
+from rnsdsl.ir.program import Signature
+
+
+@dataclass(slots=True)
+class Invocation:
+    """A call's evaluated arguments, any of which may be open."""
+
+    written: Call
+    arguments: tuple[Value, ...]
+    keywords: dict[str, Value]
+    caller: Site | None
+    resources: tuple[str, ...]
+    call_function: Callable[[Value, tuple[Value, ...], dict[str, Value], Site], Value]
+
+    @property
+    def site(self) -> Site:
+        return Site(self.written.span, self.caller)
+
+    def apply(self, function: Callable[..., Value], *operands: Value) -> Value:
+        return apply(function, operands, self.written.span, self.caller)
+
+    def span(self, which: int | str) -> Span:
+        if isinstance(which, int):
+            return self.written.arguments[which].span
+        return next(keyword.value.span for keyword in self.written.keywords if keyword.name.text == which)
+
+    def checked(self, which: int | str, check: Callable[..., Value], *more: Value, default: Value = None) -> Value:
+        """An argument passed through `check`, whose error then points at it."""
+        if isinstance(which, str) and which not in self.keywords:
+            return default
+        value = self.arguments[which] if isinstance(which, int) else self.keywords[which]
+        return apply(check, (value, *more), self.span(which), self.caller)
+
+
+Handler = Callable[[Invocation], Value]
+
+
+class Builtin(NamedTuple):
+    signature: Signature
+    handler: Handler
+
+
+BUILTINS: dict[str, Builtin] = {}
+
+
+def builtin(
+    usage: str, least: int = 1, most: int | None = 1, keywords: tuple[str, ...] = (), takes_resources: bool = False
+) -> Callable[[Handler], Handler]:
+    def register(handler: Handler) -> Handler:
+        signature = Signature(usage, least, most, keywords, takes_resources)
+        BUILTINS[usage.partition("(")[0]] = Builtin(signature, handler)
+        return handler
+
+    return register
+
+
+def plain(usage: str, function: Callable[..., Value], least: int = 1, most: int | None = 1) -> None:
+    """A built-in that only applies `function` to its arguments."""
+    builtin(usage, least, most)(lambda call: call.apply(function, *call.arguments))

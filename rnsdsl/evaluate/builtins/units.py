@@ -1,0 +1,88 @@
+"""The built-in `unit`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from rnsdsl.diagnostics import error, listed
+from rnsdsl.evaluate import kinds
+from rnsdsl.evaluate.builtins.table import Invocation, builtin
+from rnsdsl.evaluate.open import Binding, Deferred, Instant, Value, is_open, make_list, resolve
+from rnsdsl.ir.blocks import Erlang, Exponential, Fixed, Formula, Life, NeedsTime, Unit, Weibull
+from rnsdsl.numeric.chance import Chance
+from rnsdsl.numeric.functions import divide
+from rnsdsl.numeric.interval import Number
+
+_MOST_STAGES = 100_000
+
+
+def _pair(value: Value, usage: str) -> tuple[Value, Value]:
+    if not kinds.is_list(value) or len(kinds.items(value)) != 2:
+        raise kinds.mismatch(value, "a list of two numbers", f"write {usage}")
+    return kinds.items(value)[0], kinds.items(value)[1]
+
+
+def _weibull(value: Value) -> Life:
+    shape, scale = _pair(value, "weibull = [shape, scale]")
+    return Weibull(kinds.positive(shape, "a Weibull shape"), kinds.positive(scale, "a Weibull scale"))
+
+
+def _erlang(value: Value) -> Life:
+    stages, rate = _pair(value, "erlang = [stages, rate]")
+    count = kinds.whole(stages, "the number of Erlang stages", least=1)
+    if count > _MOST_STAGES:
+        raise error(f"an Erlang life has at most {_MOST_STAGES:,} stages", "use a Weibull life with a high shape")
+    rate = kinds.non_negative(rate, "a rate")
+    return Erlang(count, rate) if count > 1 and rate != 0 else Exponential(rate)
+
+
+_LIVES: dict[str, Callable[[Value], Life]] = {
+    "rate": lambda rate: Exponential(kinds.non_negative(rate, "a rate")),
+    "mttf": lambda mean: Exponential(0 if isinstance(mean, float) else divide(1, kinds.positive(mean, "a mean life"))),
+    "weibull": _weibull,
+    "erlang": _erlang,
+    "reliability": lambda value: Fixed(Chance.of_working(kinds.probability(value, "a reliability"))),
+    "unreliability": lambda value: Fixed(Chance.of_failing(kinds.probability(value, "an unreliability"))),
+}
+
+
+def make_unit(life: Life, names: tuple[str, ...], amounts: tuple[Number, ...], dormant: Number, repair: Number) -> Unit:
+    if isinstance(life, Fixed | Formula) and (dormant != 0 or repair != 0):
+        cause = "`dormant` and `repair` need a unit with a life, not with a probability"
+        raise error(cause, "give the unit a `rate` or an `mttf`")
+    return Unit(life, dict(zip(names, amounts, strict=True)), dormant, repair)
+
+
+def unit_with(call: Invocation, life: Value) -> Value:
+    """A unit with this life, and with the call's resources, `dormant` and `repair`."""
+    names = tuple(name for name in call.resources if name in call.keywords)
+    amounts = make_list([call.checked(name, kinds.non_negative, f"a unit's {name}") for name in names])
+    dormant = call.checked("dormant", kinds.non_negative, "a dormant failure rate", default=0)
+    repair = call.checked("repair", kinds.non_negative, "a repair rate", default=0)
+    return call.apply(make_unit, life, names, amounts, dormant, repair)
+
+
+def life_from(call: Invocation, keyword: str) -> Value:
+    life = call.checked(keyword, _LIVES[keyword])
+    if not is_open(life):
+        return life
+
+    def for_design(binding: Binding) -> Value:
+        try:
+            return resolve(life, binding.at(Instant(None, in_formula=True)))
+        except NeedsTime:
+            if keyword not in ("reliability", "unreliability"):
+                remedy = "give `reliability = exp(-H)`, where H is the rate integrated up to `time`"
+                raise error(f"a unit's `{keyword}` cannot change with time", remedy) from None
+        return Formula(lambda time: resolve(life, binding.at(Instant(time, in_formula=True))).chance)
+
+    return Deferred(for_design, (life,), call.site)
+
+
+@builtin("unit(rate = ..., cost = ...)", 0, 0, (*_LIVES, "dormant", "repair"), takes_resources=True)
+def _unit(call: Invocation) -> Value:
+    given = [keyword for keyword in _LIVES if keyword in call.keywords]
+    if len(given) != 1:
+        cause = f"this unit has both {listed(given)}" if given else "this unit does not say how it fails"
+        raise call.site.error(cause, f"give exactly one of {listed(_LIVES)}")
+    return unit_with(call, life_from(call, given[0]))

@@ -1,0 +1,28 @@
+"""Choosing how to build a chain's states."""
+
+from __future__ import annotations
+
+from rnsdsl import limits
+from rnsdsl.diagnostics import error
+from rnsdsl.evaluate.chains.grid import Grid
+from rnsdsl.evaluate.chains.states import States
+from rnsdsl.evaluate.chains.template import Template
+from rnsdsl.evaluate.open import Binding
+from rnsdsl.ir.chains import StateSpace
+from rnsdsl.measures.markov.graphs import explore
+from rnsdsl.numeric.digits import rough
+
+_FEW_STATES = 200
+
+
+def build_space(template: Template, binding: Binding) -> StateSpace:
+    """With arrays over all declared states, unless those are very few or too many; then state by state."""
+    states = States(template, binding)
+    grid = Grid(states)
+    if _FEW_STATES < grid.size <= limits.DECLARED_STATES:
+        return grid.build()
+    space = explore(template.name, states.start(), states.moves, states.is_up, str, states.named, most=limits.EXPLORED_STATES)
+    if space is None:
+        cause = f"{template.name} declares {rough(grid.size)} states or more, above the limit of {limits.DECLARED_STATES:,}"
+        raise error(cause, "narrow the ranges of its indices, or count like units instead of naming each")
+    return space

@@ -1,0 +1,175 @@
+"""A `markov` definition evaluated with its state indices left open, ready for either way of building it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from rnsdsl.diagnostics import Diagnostic, ModelError, listed, suggestion
+from rnsdsl.evaluate import kinds
+from rnsdsl.evaluate.open import Binding, Deferred, Site, Value, Variable, apply
+from rnsdsl.evaluate.scope import Scope
+from rnsdsl.ir import expressions as e
+from rnsdsl.ir import program as p
+from rnsdsl.ir.chains import Chain, StateSpace
+
+if TYPE_CHECKING:
+    from rnsdsl.evaluate.evaluator import Evaluator
+
+
+@dataclass(eq=False)
+class Index:
+    """`condition` and `values` may use the indices before it."""
+
+    variable: Variable
+    values: Value
+    condition: Value
+
+
+@dataclass(eq=False)
+class Family:
+    name: str
+    indices: list[Index]
+    is_up: Value
+    site: Site
+    moves: list[Move] = field(default_factory=list)
+
+
+@dataclass(eq=False)
+class Place:
+    family: Family
+    indices: tuple[Value, ...]
+    site: Site
+
+
+@dataclass(eq=False)
+class Move:
+    """It applies in the states where each index equals its match, if it has one, and `condition` holds."""
+
+    matches: tuple[Value | None, ...]
+    condition: Value
+    rate: Value
+    target: Place
+    rate_site: Site
+
+
+@dataclass(eq=False)
+class Template:
+    name: str
+    families: dict[str, Family]
+    start: Place | None
+    site: Site
+
+    @property
+    def open_parts(self) -> tuple[Value, ...]:
+        parts: list[Value] = [*self.start.indices] if self.start else []
+        for family in self.families.values():
+            parts += [family.is_up, *(part for index in family.indices for part in (index.values, index.condition))]
+            for move in family.moves:
+                parts += [*move.matches, move.condition, move.rate, *move.target.indices]
+        return tuple(parts)
+
+
+def define_chain(evaluator: Evaluator, written: p.Markov, name: str, scope: Scope) -> Value:
+    template = _Reader(evaluator, written, scope).template(name)
+
+    def chain_for(binding: Binding) -> Chain:
+        def build() -> StateSpace:
+            from rnsdsl.evaluate.chains.building import build_space
+
+            try:
+                return build_space(template, binding)
+            except ModelError as failure:
+                raise template.site.locate(failure) from None
+
+        return Chain(name, tuple(template.families), build)
+
+    # Decisions and time show only when the states are built, so one chain serves every use with the same values.
+    chains: dict[tuple[Value, ...], Chain] = {}
+
+    def shared_chain(binding: Binding) -> Chain:
+        from rnsdsl.evaluate.reach import Reach
+
+        if not read:
+            reach = Reach({}, binding.now)
+            read.append((reach.decisions(node), reach.uses_time(node)))
+        decisions, uses_time = read[0]
+        key = (binding.now if uses_time else None, *(decision.resolve(binding) for decision in decisions))
+        if key not in chains:
+            chains[key] = chain_for(Binding({decision: binding.values[decision] for decision in decisions}, binding.now))
+        return chains[key]
+
+    read: list[tuple[tuple[Value, ...], bool]] = []
+    node = Deferred(shared_chain, template.open_parts, template.site)
+    return node
+
+
+class _Reader:
+    def __init__(self, evaluator: Evaluator, written: p.Markov, scope: Scope) -> None:
+        self.evaluator = evaluator
+        self.written = written
+        self.scope = scope
+        self.families: dict[str, Family] = {}
+        self.scopes: dict[str, Scope] = {}
+
+    def template(self, name: str) -> Template:
+        site = self.scope.site(self.written.name.span)
+        if not self.written.states:
+            raise site.error(f"{name} has no states", "declare some: `state ok: up`")
+        for state in self.written.states:
+            self._declare(state)
+        for transition in self.written.transitions:
+            self._family(transition.source).moves.append(self._move(transition))
+        start = self._place(self.written.start, self.scope) if self.written.start else None
+        return Template(name, self.families, start, site)
+
+    def _value(self, written: e.Expression | None, scope: Scope, is_condition: bool = False) -> Value:
+        """A mistake is put off until a state needs this part, since a guard may rule it out."""
+        if written is None:
+            return True
+        try:
+            return self.evaluator.condition(written, scope) if is_condition else self.evaluator.value(written, scope)
+        except ModelError as failure:
+            return Deferred(lambda _, found=failure.diagnostics: _fail(found), (), scope.site(written.span))
+
+    def _declare(self, state: p.StateFamily) -> None:
+        name, scope, indices = state.name.text, self.scope, []
+        if name in self.families:
+            raise scope.site(state.name.span).error(f"the state `{name}` is declared twice", "rename or remove one")
+        for binder in state.indices:
+            values = apply(kinds.sequence, (self._value(binder.values, scope),), binder.values.span, scope.caller)
+            variable = Variable(binder.name.text)
+            scope = scope.bind(binder.name.text, variable)
+            indices.append(Index(variable, values, self._value(binder.condition, scope, is_condition=True)))
+        self.families[name] = Family(name, indices, self._value(state.is_up, scope), scope.site(state.name.span))
+        self.scopes[name] = scope
+
+    def _family(self, pattern: p.StatePattern) -> Family:
+        name, site = pattern.name.text, self.scope.site(pattern.span)
+        if name not in self.families:
+            remedy = suggestion(name, self.families, f"declare it, or use one of {listed(self.families)}")
+            raise site.error(f"{self.written.name.text} has no state `{name}`", remedy)
+        family = self.families[name]
+        if len(pattern.indices) != len(family.indices):
+            declared = f"{name}[{', '.join(index.variable.label for index in family.indices)}]" if family.indices else name
+            raise site.error(f"the state `{name}` is given the wrong number of indices", f"it is declared as {declared}")
+        return family
+
+    def _place(self, pattern: p.StatePattern, scope: Scope) -> Place:
+        indices = tuple(self._value(index, scope) for index in pattern.indices)
+        return Place(self._family(pattern), indices, scope.site(pattern.span))
+
+    def _move(self, transition: p.Transition) -> Move:
+        family = self._family(transition.source)
+        scope = self.scopes[family.name]
+        matches = tuple(
+            None if isinstance(written, e.Name) and written.text == index.variable.label else self._value(written, scope)
+            for written, index in zip(transition.source.indices, family.indices, strict=True)
+        )
+        condition = self._value(transition.condition, scope, is_condition=True)
+        target = self._place(transition.target, scope)
+        return Move(matches, condition, self._value(transition.rate, scope), target, scope.site(transition.rate.span))
+
+
+def _fail(diagnostics: tuple[Diagnostic, ...]) -> None:
+    raise ModelError(*diagnostics)

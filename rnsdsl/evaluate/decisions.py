@@ -1,0 +1,108 @@
+"""Declaring decisions, and finding one by its indices."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from rnsdsl import limits
+from rnsdsl.diagnostics import error, listed
+from rnsdsl.evaluate import kinds
+from rnsdsl.evaluate.open import Decision, Family, Site, Value, is_open, make_list, once_known
+from rnsdsl.evaluate.scope import TOP, Scope, settled
+from rnsdsl.ir import expressions as e
+from rnsdsl.ir.program import Choose
+
+if TYPE_CHECKING:
+    from rnsdsl.evaluate.evaluator import Evaluator
+
+
+def declare(evaluator: Evaluator, choose: Choose) -> Decision | Family:
+    name, place = choose.name.text, evaluator.program.definitions.index(choose)
+
+    def known(written: e.Expression, scope: Scope, check: Value) -> Value:
+        value, site = evaluator.value(written, scope), Site(written.span)
+        if is_open(value):
+            value = settled(value, evaluator.mission, site, "the index or domain of a decision")
+        return once_known(value, check, site)
+
+    def scopes(level: int, scope: Scope) -> Iterator[Scope]:
+        if level == len(choose.indices):
+            yield scope
+            return
+        binder = choose.indices[level]
+        values = known(binder.values, scope, kinds.items)
+        evaluator.count_work(Site(binder.values.span), len(values))
+        for value in values:
+            inner = scope.bind(binder.name.text, value)
+            if not binder.condition or known(binder.condition, inner, kinds.truth):
+                yield from scopes(level + 1, inner)
+
+    site = Site(choose.name.span)
+    by_index: dict[tuple[Value, ...], Decision] = {}
+    for scope in scopes(0, TOP):
+        index = once_known(tuple(scope.names.values()), _keys, site)
+        if index in by_index:
+            raise site.error(f"{kinds.label(name, index)} is declared twice", "list each index once")
+        if len(by_index) >= limits.DECISIONS:
+            raise site.error(f"`{name}` has more than {limits.DECISIONS:,} decisions", "shorten its index ranges")
+        domain = known(choose.domain, scope, _domain)
+        by_index[index] = Decision(kinds.label(name, index), domain, (place, len(by_index)), choose.domain.span)
+    if not choose.indices:
+        return by_index[()]
+    family = Family(by_index.values())
+    family.name, family.by_index = name, by_index
+    return family
+
+
+def _keys(indices: tuple[Value, ...]) -> tuple[Value, ...]:
+    return tuple(map(kinds.key, indices))
+
+
+def _domain(value: Value) -> Sequence[Value]:
+    values = kinds.items(value)
+    if not values:
+        raise error("this decision has no value to choose from", "give a range such as 1..6, or a list")
+    if isinstance(values, range):
+        return values
+    by_key = {kinds.key(each): each for each in values}
+    if any(isinstance(key, str) for key in by_key):
+        return tuple(by_key.values())
+    return tuple(by_key[key] for key in sorted(by_key))
+
+
+def decision_at(evaluator: Evaluator, family: Family, indices: tuple[Value, ...], site: Site) -> Decision:
+    known = make_list(indices)
+    if is_open(known):
+        known = settled(known, evaluator.mission, site, "the index of a decision")
+    keys = once_known(known, _keys, site)
+    if keys not in family.by_index:
+        raise site.error(f"there is no decision {kinds.label(family.name, keys)}", f"there are {listed(family) or 'none'}")
+    return family.by_index[keys]
+
+
+def assignments(target: Decision | Family, value: Value) -> dict[Decision, Value]:
+    """The values that a setting gives to one decision or to a whole family."""
+    if isinstance(target, Decision):
+        return {target: _from_domain(target, value)}
+    values = list(_flat(value)) if kinds.is_list(value) else [value] * len(target)
+    if len(values) != len(target):
+        cause = f"`{target.name}` has {len(target)} decisions, but {len(values)} values are given"
+        raise error(cause, f"give one value for each of {listed(target)}")
+    return {decision: _from_domain(decision, each) for decision, each in zip(target, values, strict=True)}
+
+
+def _flat(value: Value) -> Iterator[Value]:
+    for item in kinds.items(value):
+        yield from _flat(item) if kinds.is_list(item) else (item,)
+
+
+def _from_domain(decision: Decision, value: Value) -> Value:
+    wanted, domain = kinds.key(value), decision.domain
+    if isinstance(domain, range) and isinstance(wanted, int) and wanted in domain:
+        return wanted
+    for each in () if isinstance(domain, range) else domain:
+        if kinds.key(each) == wanted:
+            return each
+    cause = f"{decision.label} cannot be {kinds.describe(value)}: its domain is {decision.span.text}"
+    raise error(cause, "pick a value from the domain, or widen it")

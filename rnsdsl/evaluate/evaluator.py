@@ -1,0 +1,310 @@
+"""Expressions and definitions to values, at one working precision."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from rnsdsl import limits
+from rnsdsl.diagnostics import listed, suggestion
+from rnsdsl.evaluate import kinds, operators
+from rnsdsl.evaluate.builtins import BUILTINS
+from rnsdsl.evaluate.builtins.blocks import make_shared
+from rnsdsl.evaluate.builtins.measures import amount_of, current_time
+from rnsdsl.evaluate.builtins.moduli import as_moduli
+from rnsdsl.evaluate.builtins.table import Invocation
+from rnsdsl.evaluate.chains import define_chain
+from rnsdsl.evaluate.comprehension import comprehend
+from rnsdsl.evaluate.decisions import declare, decision_at
+from rnsdsl.evaluate.open import (
+    NOW,
+    Branch,
+    Decision,
+    Family,
+    Instant,
+    Open,
+    OpenList,
+    Site,
+    Value,
+    apply,
+    is_open,
+    make_list,
+    once_known,
+)
+from rnsdsl.evaluate.scope import TOP, Scope, settled
+from rnsdsl.ir import expressions as e
+from rnsdsl.ir import program as p
+from rnsdsl.ir.blocks import Hardware, given_time
+from rnsdsl.ir.values import Row
+from rnsdsl.numeric.digits import rough
+from rnsdsl.numeric.interval import Number
+from rnsdsl.runtime import checkpoint
+
+_Call = tuple[p.Definition, tuple[Value, ...] | None]
+
+
+class Evaluator:
+    """`inputs` replaces params, by name, and the mission: each with an expression or with a ready value.
+
+    `decisions` is filled as they are declared, and is shared between precisions so that designs carry over.
+    """
+
+    def __init__(
+        self, program: p.Program, inputs: Mapping[str, Value], decisions: dict[p.Choose, Decision | Family]
+    ) -> None:
+        self.program = program
+        self.resources = program.resources
+        self.inputs = inputs
+        self.decisions = decisions
+        self.row_indexes: dict[object, Any] = {}
+        self._values: dict[_Call, Value] = {}
+        self._unfinished: dict[p.Definition | None, None] = {}
+        self._calls = 0
+        self._mission: Instant | None = None
+        self._rules: dict[type, Callable[[Any, Scope], Value]] = {
+            e.Constant: lambda constant, _: constant.value,
+            e.Name: self._name,
+            e.Quantity: self._quantity,
+            e.Operation: self._operation,
+            e.Sum: self._sum,
+            e.Comparison: self._comparison,
+            e.Logic: self._logic,
+            e.Conditional: self._conditional,
+            e.ListOf: lambda written, scope: make_list([self.value(item, scope) for item in written.items]),
+            e.Comprehension: lambda written, scope: comprehend(self, written, scope),
+            e.Call: self._call,
+            e.Index: self._index,
+            e.Attribute: self._attribute,
+        }
+
+    def value(self, expression: e.Expression, scope: Scope = TOP) -> Value:
+        return self._rules[type(expression)](expression, scope)
+
+    @property
+    def mission(self) -> Instant:
+        if self._mission is None:
+            written = self.inputs.get("mission", self.program.mission.value if self.program.mission else None)
+            self._mission = Instant(None)  # while it is being evaluated, too
+            if written is not None:
+                try:
+                    self._mission = Instant(self._mission_time(written))
+                except BaseException:
+                    self._mission = None
+                    raise
+        return self._mission
+
+    def _mission_time(self, written: Value) -> Number:
+        if not isinstance(written, e.Expression):
+            return kinds.non_negative(written, "the mission")
+        time = apply(kinds.non_negative, (self.value(written), "the mission"), written.span, None)
+        result: Number = settled(time, Instant(None), Site(written.span), "the mission")
+        return result
+
+    def defined(self, definition: p.Definition, site: Site) -> Value:
+        """The value that a name stands for. A function stands for itself."""
+        value = self._values.get((definition, None))
+        if value is None:
+            if definition in self._unfinished:
+                names = [each.name.text for each in self._unfinished if each]
+                circle = " -> ".join((*names[names.index(definition.name.text) :], definition.name.text))
+                raise site.error(f"`{definition.name.text}` is defined in terms of itself: {circle}", "break the cycle")
+            self._unfinished[definition] = None
+            try:
+                value = self._values[definition, None] = self._define(definition)
+            finally:
+                del self._unfinished[definition]
+        return value
+
+    def names_of_values(self) -> dict[int, str]:
+        """What each value evaluated so far is called, by its `id`."""
+        named = reversed(self._values.items())
+        return {id(value): _call_label(definition, arguments) for (definition, arguments), value in named}
+
+    def _define(self, definition: p.Definition) -> Value:
+        match definition:
+            case p.Param():
+                is_visible = self.program.names.get(definition.name.text) is definition
+                given = self.inputs.get(definition.name.text, definition.value) if is_visible else definition.value
+                return self.value(given) if isinstance(given, e.Expression) else given
+            case p.Let() | p.Markov():
+                return self._body(definition, None, TOP) if definition.parameters is None else definition
+            case p.TableFile():
+                return self.program.tables[definition]
+            case p.ModuliSet():
+                lists = [each for each in (definition.info, definition.check) if each]
+                return apply(as_moduli, tuple(map(self.value, lists)), lists[0].span.through(lists[-1].span), None)
+            case p.Choose():
+                if definition not in self.decisions:
+                    self.decisions[definition] = declare(self, definition)
+                return self.decisions[definition]
+        name = definition.name
+        raise Site(name.span).error(f"`{name.text}` is a resource, not a value", f"write {name.text}(b) for a block b")
+
+    def _body(self, definition: p.Let | p.Markov, arguments: tuple[Value, ...] | None, scope: Scope) -> Value:
+        if isinstance(definition, p.Markov):
+            return define_chain(self, definition, _call_label(definition, arguments), scope)
+        value = self.value(definition.value, scope)
+        if definition.kind != "shared":
+            return value
+        hardware = Hardware(_call_label(definition, arguments), arguments or ())
+        return apply(make_shared, (value, hardware), definition.value.span, scope.caller)
+
+    def call_function(
+        self, function: Value, arguments: tuple[Value, ...], keywords: dict[str, Value], site: Site, depth: int = 0
+    ) -> Value:
+        if not isinstance(function, p.Let | p.Markov):
+            what = "this value" if is_open(function) else kinds.describe(function)
+            raise site.error(f"{what} takes no arguments", "to multiply, write `*`; to pick an item, write [...]")
+        if depth >= limits.RECURSION:
+            cause = f"`{function.name.text}` is called more than {limits.RECURSION:,} levels deep"
+            raise site.error(cause, "if it calls itself, give it a case that ends the recursion")
+        parameters = function.parameters or ()
+        if keywords or len(arguments) != len(parameters):
+            arguments = self._completed(function, arguments, keywords, site)
+        if (isinstance(function, p.Markov) or function.kind == "shared") and any(map(is_open, arguments)):
+            # Which hardware or which states are meant is known only with the arguments.
+            return Branch(OpenList(arguments), lambda known: self.call_function(function, known, {}, site, depth), site)
+        value = self._values.get((function, arguments))
+        if value is None:
+            self.count_work(site)
+            names = {parameter.name.text: given for parameter, given in zip(parameters, arguments, strict=True)}
+            value = self._values[function, arguments] = self._body(function, arguments, Scope(names, site, depth + 1))
+        return value
+
+    def count_work(self, site: Site, steps: int = 1) -> None:
+        self._calls += steps
+        if self._calls > limits.EVALUATIONS:
+            cause = f"evaluating the model takes more than {limits.EVALUATIONS:,} calls and list items"
+            raise site.error(cause, "look for a recursion or a nest of `for` that grows out of hand")
+        if steps > 1 or not self._calls % 512:
+            checkpoint("evaluating the model", self._calls)
+
+    def _completed(
+        self, function: p.Let | p.Markov, arguments: tuple[Value, ...], keywords: dict[str, Value], site: Site
+    ) -> tuple[Value, ...]:
+        """All the arguments in order, with the named ones and the defaults filled in."""
+        parameters = {parameter.name.text: parameter for parameter in function.parameters or ()}
+        name, usage = function.name.text, f"write {function.name.text}({', '.join(parameters)})"
+        if len(arguments) > len(parameters):
+            raise site.error(f"`{name}` is given too many arguments", usage)
+        given = dict(zip(parameters, arguments, strict=False))
+        for keyword, value in keywords.items():
+            if keyword not in parameters:
+                raise site.error(f"`{name}` has no argument `{keyword}`", suggestion(keyword, parameters, usage))
+            if keyword in given:
+                raise site.error(f"`{keyword}` is given twice", usage)
+            given[keyword] = value
+        if missing := [key for key, parameter in parameters.items() if key not in given and not parameter.default]:
+            raise site.error(f"`{name}` is given too few arguments: it lacks {listed(missing)}", usage)
+        for key, parameter in parameters.items():
+            if key not in given and parameter.default:
+                earlier = {each: given[each] for each in list(parameters)[: list(parameters).index(key)]}
+                given[key] = self.value(parameter.default, Scope(earlier, site, 0))
+        return tuple(given[key] for key in parameters)
+
+    def _name(self, name: e.Name, scope: Scope) -> Value:
+        value = scope.names.get(name.text)
+        if value is not None:
+            return value
+        site = scope.site(name.span)
+        if definition := self.program.lookup(name):
+            return self.defined(definition, site)
+        if name.text in p.UNITS:
+            return p.UNITS[name.text]
+        if name.text == "time":
+            return apply(current_time, (NOW,), name.span, scope.caller)
+        if name.text == "mission":
+            return apply(given_time, (self.mission.time,), name.span, scope.caller)
+        raise site.error(f"`{name.text}` is a function, not a value", f"write {BUILTINS[name.text].signature.usage}")
+
+    def _quantity(self, quantity: e.Quantity, scope: Scope) -> Value:
+        operands = self.value(quantity.amount, scope), p.UNITS[quantity.unit]
+        return apply(operators.multiply, operands, quantity.span, scope.caller)
+
+    def _operation(self, operation: e.Operation, scope: Scope) -> Value:
+        operands = tuple([self.value(operand, scope) for operand in operation.operands])
+        table = operators.BINARY if len(operands) == 2 else operators.UNARY
+        return apply(table[operation.operator], operands, operation.span, scope.caller)
+
+    def _sum(self, written: e.Sum, scope: Scope) -> Value:
+        result = self.value(written.operands[0], scope)
+        for operator, operand in zip(written.operators, written.operands[1:], strict=True):
+            result = apply(operators.BINARY[operator], (result, self.value(operand, scope)), written.span, scope.caller)
+        return result
+
+    def _comparison(self, written: e.Comparison, scope: Scope) -> Value:
+        parts = written.operands
+        values = [self.value(part, scope) for part in parts]
+        if len(parts) == 2:
+            return apply(operators.BINARY[written.operators[0]], tuple(values), written.span, scope.caller)
+        links = [
+            apply(operators.BINARY[sign], (values[i], values[i + 1]), parts[i].span.through(parts[i + 1].span), scope.caller)
+            for i, sign in enumerate(written.operators)
+        ]
+        return apply(operators.all_true, (make_list(links),), written.span, scope.caller)
+
+    def condition(self, written: e.Expression, scope: Scope) -> Value:
+        value = self.value(written, scope)
+        if isinstance(value, bool) or isinstance(written, e.Comparison | e.Logic):
+            return value
+        return apply(kinds.truth, (value,), written.span, scope.caller)
+
+    def if_then(self, condition: e.Expression, scope: Scope, rest: Callable[[bool], Value]) -> Value:
+        test = self.condition(condition, scope)
+        return rest(test) if isinstance(test, bool) else Branch(test, rest, scope.site(condition.span), is_test=True)
+
+    def _logic(self, written: e.Logic, scope: Scope, first: int = 0) -> Value:
+        if first == len(written.operands) - 1:
+            return self.condition(written.operands[first], scope)
+        decisive = written.operator == "or"
+        return self.if_then(
+            written.operands[first], scope, lambda test: test if test is decisive else self._logic(written, scope, first + 1)
+        )
+
+    def _conditional(self, written: e.Conditional, scope: Scope) -> Value:
+        return self.if_then(
+            written.condition, scope, lambda test: self.value(written.if_true if test else written.if_false, scope)
+        )
+
+    def _call(self, call: e.Call, scope: Scope) -> Value:
+        arguments = tuple([self.value(argument, scope) for argument in call.arguments])
+        keywords = {keyword.name.text: self.value(keyword.value, scope) for keyword in call.keywords}
+        callee = call.callee
+        if isinstance(callee, e.Name) and callee.text not in scope.names:
+            definition = self.program.lookup(callee)
+            if isinstance(definition, p.Resource):
+                if len(arguments) != 1 or keywords:
+                    raise scope.site(call.span).error(f"`{callee.text}` takes one block", f"write {callee.text}(b)")
+                return apply(amount_of, (arguments[0], callee.text), call.span, scope.caller)
+            if definition is None and callee.text in BUILTINS:
+                invocation = Invocation(call, arguments, keywords, scope.caller, self.resources, self.call_function)
+                return BUILTINS[callee.text].handler(invocation)
+        function, site = self.value(callee, scope), scope.site(call.span)
+        if isinstance(function, Branch):
+            return Branch(function, lambda known: self.call_function(known, arguments, keywords, site, scope.depth), site)
+        return self.call_function(function, arguments, keywords, site, scope.depth)
+
+    def _index(self, written: e.Index, scope: Scope) -> Value:
+        base = self.value(written.base, scope)
+        indices = tuple([self.value(index, scope) for index in written.indices])
+        site = scope.site(written.span)
+        if isinstance(base, Family):
+            return decision_at(self, base, indices, site)
+        if isinstance(base, Decision):
+            raise site.error(f"the decision `{base.label}` has no indices", f"declare it as `choose {base.label}[i in 1..n]`")
+        if isinstance(base, Open) or not (isinstance(base, OpenList) or kinds.is_members(base)):
+            return apply(operators.item_at, (base, *indices), written.span, scope.caller)
+        # Only the chosen item is resolved, and the optimiser can see into it.
+        return once_known(make_list(indices), lambda known: operators.item_at(base, *known), site)
+
+    def _attribute(self, written: e.Attribute, scope: Scope) -> Value:
+        return apply(operators.attribute, (self.value(written.base, scope), written.name.text), written.span, scope.caller)
+
+
+def _call_label(definition: p.Definition, arguments: tuple[Value, ...] | None) -> str:
+    def brief(value: Value) -> str:
+        if isinstance(value, Row | str):
+            return str(kinds.key(value))
+        return rough(value) if type(value) in kinds.NUMBER_TYPES else "..."
+
+    return definition.name.text if arguments is None else f"{definition.name.text}({', '.join(map(brief, arguments))})"

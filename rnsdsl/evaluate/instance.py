@@ -1,0 +1,90 @@
+"""A program with its inputs set."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+from rnsdsl.evaluate.decisions import assignments, decision_at
+from rnsdsl.evaluate.evaluator import Evaluator
+from rnsdsl.evaluate.open import Binding, Decision, Family, Site, Unfixed, Value, once_known, resolve
+from rnsdsl.evaluate.scope import settled
+from rnsdsl.ir import program as p
+from rnsdsl.numeric.precision import refine, working_bits
+
+Design = Mapping[Decision, Value]
+
+
+class Instance:
+    """Later settings win over earlier ones. `values` gives params ready values, and wins over all."""
+
+    def __init__(
+        self, program: p.Program, settings: Sequence[p.Setting] = (), values: Mapping[str, Value] | None = None
+    ) -> None:
+        self.program = program
+        self.settings = tuple(settings)
+        self.values = values or {}
+        self._inputs = {each.name.text: each.value for each in settings if not self._chosen(each)} | {**self.values}
+        self._declared: dict[p.Choose, Decision | Family] = {}
+        self._evaluators: dict[int, Evaluator] = {}
+
+    @property
+    def evaluator(self) -> Evaluator:
+        """The one for the working precision."""
+        bits = working_bits()
+        if bits not in self._evaluators:
+            self._evaluators[bits] = Evaluator(self.program, self._inputs, self._declared)
+        return self._evaluators[bits]
+
+    def with_settings(self, settings: Sequence[p.Setting]) -> Instance:
+        if not settings:
+            return self
+        replaced = {setting.name.text for setting in settings}
+        values = {name: value for name, value in self.values.items() if name not in replaced}
+        return Instance(self.program, (*self.settings, *settings), values)
+
+    def _chosen(self, setting: p.Setting) -> p.Choose | None:
+        definition = self.program.names.get(setting.name.text)
+        return definition if isinstance(definition, p.Choose) else None
+
+    @cached_property
+    def fixed(self) -> Design:
+        """The decisions that settings have fixed."""
+        return self.fixed_by(self.settings)
+
+    def fixed_by(self, settings: Sequence[p.Setting]) -> Design:
+        design: dict[Decision, Value] = {}
+        for setting in settings:
+            if choose := self._chosen(setting):
+                design |= refine(lambda: self._assignments(setting, choose))  # noqa: B023
+        return design
+
+    def _assignments(self, setting: p.Setting, choose: p.Choose) -> Design:
+        evaluator, site = self.evaluator, Site(setting.value.span)
+        target = evaluator.defined(choose, site)
+        if setting.indices:
+            indices = tuple(map(evaluator.value, setting.indices))
+            target = decision_at(evaluator, target, indices, Site(setting.indices[0].span))
+        value = settled(evaluator.value(setting.value), evaluator.mission, site, "a setting")
+        design: Design = once_known(value, lambda known: assignments(target, known), site)
+        return design
+
+    @cached_property
+    def decisions(self) -> Mapping[str, Decision]:
+        """Every decision, by its label."""
+        chosen = [each for each in self.program.definitions if isinstance(each, p.Choose)]
+        declared = refine(lambda: [self.evaluator.defined(each, Site(each.name.span)) for each in chosen])
+        return {one.label: one for each in declared for one in (each if isinstance(each, Family) else [each])}
+
+    def binding(self, design: Design) -> Binding:
+        return Binding(design, self.evaluator.mission)
+
+    def resolved(self, value: Value, design: Design, site: Site) -> Value:
+        try:
+            return resolve(value, self.binding(design))
+        except Unfixed as unfixed:
+            label = unfixed.variable.label
+            goal = next(iter(self.program.goals), None)
+            by_goal = f"add `with {goal}` to take a goal's design, or " if goal else ""
+            remedy = f'{by_goal}fix it: `with {label} = ...` on the report, or --set "{label}=..."'
+            raise site.error(f"this depends on the decision `{label}`, which nothing has fixed", remedy) from None

@@ -1,0 +1,181 @@
+"""The kinds of value, and the checks that a value is of the kind that its place needs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from rnsdsl import limits
+from rnsdsl.diagnostics import ModelError, error
+from rnsdsl.evaluate.open import Value
+from rnsdsl.ir.blocks import Block, Copies, Members
+from rnsdsl.ir.chains import State
+from rnsdsl.ir.program import Let, Markov
+from rnsdsl.ir.values import Moduli, Row
+from rnsdsl.numeric.digits import rough
+from rnsdsl.numeric.interval import Interval, Number, Probability, Rational
+from rnsdsl.numeric.order import Extended, as_integer, compare, sign
+
+NUMBER_TYPES = frozenset({int, Rational, Interval, Probability})
+
+
+def is_list(value: Value) -> bool:
+    return isinstance(value, tuple | range | Moduli) and not isinstance(value, Copies)
+
+
+def is_members(value: Value) -> bool:
+    """A block, `n * b`, or a list that starts with one of these."""
+    return isinstance(value, Block | Copies) or (type(value) is tuple and bool(value) and is_members(value[0]))
+
+
+def describe(value: Value) -> str:
+    match value:
+        case bool():
+            return "a condition (true or false)"
+        case float():
+            return "an infinite mean life"
+        case str():
+            return f'the text "{value[:40]}"'
+        case Block():
+            return "a block"
+        case Copies():
+            return f"{value.copies:,} separate copies of a block"
+        case Row():
+            return f"a row of {value.file}"
+        case Moduli():
+            return "a moduli set"
+        case State():
+            return "a state"
+        case Let() | Markov():
+            return f"the function `{value.name.text}`"
+    return "a list" if is_list(value) else f"the number {rough(value)}"
+
+
+def mismatch(value: Value, wanted: str, remedy: str) -> ModelError:
+    if isinstance(value, Let | Markov):
+        remedy = f"give it its arguments: {value.name.text}(...)"
+    return error(f"{describe(value)} stands where {wanted} belongs", remedy)
+
+
+def number(value: Value) -> Number:
+    if type(value) in NUMBER_TYPES:
+        result: Number = value
+        return result
+    remedy = "give a number here"
+    if is_members(value):
+        remedy = "take a measure of it, such as reliability(...) or cost(...)"
+    elif isinstance(value, bool):
+        remedy = "write `if ... then 1 else 0`"
+    elif isinstance(value, Row):
+        remedy = f"name a column, such as .{next(iter(value.cells), 'cost')}"
+    elif isinstance(value, State):
+        remedy = "take its probability(...)"
+    elif is_list(value):
+        remedy = "pick one item, as in x[1], or combine them with sum(...)"
+    raise mismatch(value, "a number", remedy)
+
+
+def extended(value: Value) -> Extended:
+    return value if isinstance(value, float) else number(value)
+
+
+def truth(value: Value) -> bool:
+    if isinstance(value, bool):
+        return value
+    raise mismatch(value, "a condition", "compare two values, as in `x >= 1`")
+
+
+def whole(value: Value, what: str, least: int | None = None) -> int:
+    result = value if type(value) is int else as_integer(number(value))
+    if result is None:
+        raise error(f"{what} must be a whole number, but is {rough(value)}", "round it with floor(...) or ceil(...)")
+    if least is not None and result < least:
+        shortfall = "negative" if least == 0 else f"below {least}"
+        raise error(f"{what} cannot be {shortfall}, but is {rough(result)}", f"give {least} or more")
+    return result
+
+
+def non_negative(value: Value, what: str) -> Number:
+    if sign(number(value)) < 0:
+        raise error(f"{what} cannot be negative, but is {rough(value)}", "give 0 or more")
+    return number(value)
+
+
+def positive(value: Value, what: str) -> Number:
+    if sign(non_negative(value, what)) == 0:
+        raise error(f"{what} must be above 0", "give a positive number")
+    return number(value)
+
+
+def probability(value: Value, what: str) -> Number:
+    result = number(value)
+    if sign(result) >= 0 and compare(result, 1) <= 0:
+        return result
+    remedy = "give a probability"
+    if 1 < float(result if compare(result, 101) < 0 < sign(result) else 0) <= 100:
+        remedy = f"for {rough(result)}%, write {rough(result / Rational(100))}"
+    raise error(f"{what} must lie between 0 and 1, but is {rough(result)}", remedy)
+
+
+def length(values: Sequence[Value]) -> int:
+    """`len`, also for a range too long for it."""
+    return max(0, values.stop - values.start) if isinstance(values, range) else len(values)
+
+
+def sequence(value: Value) -> Sequence[Value]:
+    """A list of any length, for uses that do not visit every item."""
+    if isinstance(value, Moduli):
+        return value.all
+    if not is_list(value):
+        raise mismatch(value, "a list", "write a list such as [1, 2, 3] or a range such as 1..n")
+    result: Sequence[Value] = value
+    return result
+
+
+def items(value: Value) -> Sequence[Value]:
+    values = sequence(value)
+    check_length(length(values))
+    return values
+
+
+def check_length(count: int) -> None:
+    if count > limits.LIST_LENGTH:
+        cause = f"this list has {rough(count)} items or more, above the limit of {limits.LIST_LENGTH:,}"
+        raise error(cause, "shorten it; for many like blocks, write `n * block`")
+
+
+def block(value: Value) -> Block:
+    if isinstance(value, Block):
+        return value
+    if isinstance(value, Copies) and value.copies == 1:
+        return value.block
+    if is_members(value):
+        raise mismatch(value, "one block", "say how they are joined: series(...), parallel(...) or voter(...)")
+    raise mismatch(value, "a block", "make one with unit(...)")
+
+
+def members(value: Value) -> Members:
+    """Blocks, copies and lists of them, flattened."""
+    if isinstance(value, Copies):
+        return (value,) if value.copies else ()
+    if not is_list(value):
+        return (Copies(1, block(value)),)
+    values = items(value)
+    if len(values) == 1:
+        return members(values[0])
+    return tuple([member for item in values for member in members(item)])
+
+
+def key(value: Value) -> Value:
+    """What identifies a value as an index or a choice: a row goes by its number."""
+    if isinstance(value, Row):
+        return value.number
+    if isinstance(value, str) or type(value) in (int, Rational):
+        return value
+    if isinstance(value, Interval) and (integer := as_integer(value)) is not None:
+        return integer
+    raise mismatch(value, "an exact number, a text or a table row", "list the values themselves, as in [1, 3, 5]")
+
+
+def label(name: str, indices: Sequence[Value]) -> str:
+    keys = (key(index) for index in indices)
+    return f"{name}[{','.join(str(k) if isinstance(k, str | int) else rough(k) for k in keys)}]" if indices else name

@@ -1,0 +1,152 @@
+"""Which decisions and shared blocks an open value can reach."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Mapping
+
+from rnsdsl import limits
+from rnsdsl.diagnostics import ModelError, Span
+from rnsdsl.evaluate.builtins.blocks import make_shared
+from rnsdsl.evaluate.builtins.measures import MEASURES
+from rnsdsl.evaluate.open import (
+    NOW,
+    Apply,
+    Binding,
+    Branch,
+    Decision,
+    Instant,
+    Open,
+    OpenList,
+    Value,
+    Variable,
+    resolve,
+)
+from rnsdsl.ir.blocks import Block, Copies, Hardware, shared_in
+from rnsdsl.runtime import checkpoint
+
+Found = frozenset[object]  # decisions, state indices, shared hardware and NOW
+
+_NOTHING: Found = frozenset()
+_SAMPLE_INDICES = range(4)
+
+
+class _Recursive(Exception):
+    """Following both arms of an `if` led back to the same `if`."""
+
+    def __init__(self, span: Span) -> None:
+        self.span = span
+
+
+class Reach:
+    """Looks at values with the `fixed` decisions taken as known.
+
+    Where a branch has too many outcomes to try, it samples them. Callers bind only what was found and check the
+    hardware that turns up, so a miss ends in a refusal and never in a wrong number.
+    """
+
+    def __init__(self, fixed: Mapping[Variable, Value] | Mapping[Decision, Value], now: Instant) -> None:
+        self.binding = Binding(fixed, now)
+        self.shared: dict[Hardware, Value] = {}
+        self._found: dict[int, tuple[Value, Found]] = {}
+        self._tests: set[Span] = set()
+
+    def decisions(self, value: Value) -> tuple[Decision, ...]:
+        found = [each for each in self.found(value) if isinstance(each, Decision)]
+        return tuple(sorted(found, key=lambda decision: decision.order) if len(found) > 1 else found)
+
+    def hardware(self, value: Value) -> frozenset[Hardware]:
+        return frozenset(each for each in self.found(value) if isinstance(each, Hardware))
+
+    def uses_time(self, value: Value) -> bool:
+        return NOW in self.found(value)
+
+    def is_known(self, value: Value) -> bool:
+        return not any(isinstance(each, Decision) for each in self.found(value))
+
+    def known(self, value: Value) -> Value:
+        return resolve(value, self.binding)
+
+    def through_branches(self, value: Value) -> Value:
+        """Past the branches that the fixed decisions settle."""
+        while isinstance(value, Branch) and self.is_known(value.selector):
+            value = value.outcome(self.known(value.selector))
+        return value
+
+    def found(self, value: Value) -> Found:
+        if not isinstance(value, Open | tuple | Block):
+            return _NOTHING
+        seen = self._found.get(id(value))
+        if seen is None:
+            seen = self._found[id(value)] = value, self._explore(value)
+        return seen[1]
+
+    def _union(self, values: Iterable[Value]) -> Found:
+        parts = [part for value in values if (part := self.found(value))]
+        return parts[0] if len(parts) == 1 else _NOTHING.union(*parts)
+
+    def _explore(self, value: Value) -> Found:
+        if isinstance(value, Apply):
+            found = self._union(value.operands)
+            if value.function is make_shared:
+                self.shared[value.operands[1]] = value
+                return found | {value.operands[1]}
+            if value.function in MEASURES and self.shared:  # a measure is a number, not a mention
+                return frozenset(each for each in found if not isinstance(each, Hardware))
+            return found
+        if isinstance(value, Branch):
+            return self._branch(value)
+        if isinstance(value, Open):
+            return _NOTHING if value in self.binding.values else frozenset({value})
+        if isinstance(value, Block):
+            self.shared.update(shared_in(value))
+            return frozenset(shared_in(value))
+        if isinstance(value, OpenList | Copies) or (value and isinstance(value[0], Block | tuple)):
+            return self._union(value)
+        return _NOTHING
+
+    def _branch(self, branch: Branch) -> Found:
+        selecting = self.found(branch.selector)
+        variables = [each for each in selecting if isinstance(each, Variable)]
+        if not variables and not (branch.is_test and NOW in selecting):
+            return selecting | self._taken(branch)
+        span = branch.site.span
+        if branch.is_test:
+            if span in self._tests:
+                raise _Recursive(span)
+            self._tests.add(span)
+            try:
+                return selecting | self._outcome(branch, True) | self._outcome(branch, False)
+            except _Recursive as recursive:
+                if recursive.span != span:
+                    raise
+            finally:
+                self._tests.discard(span)
+        found = set(selecting)
+        for values in _assignments(variables):
+            checkpoint()
+            inner = Reach({**self.binding.values, **dict(zip(variables, values, strict=True))}, self.binding.now)
+            inner.shared = self.shared
+            found |= inner._taken(branch)
+        return frozenset(found)
+
+    def _taken(self, branch: Branch) -> Found:
+        try:
+            return self._outcome(branch, self.known(branch.selector))
+        except ModelError:  # it shows again if a design really comes this way
+            return _NOTHING
+
+    def _outcome(self, branch: Branch, selected: Value) -> Found:
+        try:
+            outcome = branch.outcome(selected)
+        except ModelError:
+            return _NOTHING
+        return self.found(outcome)
+
+
+def _assignments(variables: list[Variable]) -> Iterator[tuple[Value, ...]]:
+    domains = [each.domain if isinstance(each, Decision) else _SAMPLE_INDICES for each in variables]
+    if math.prod(map(len, domains)) <= limits.CASES:
+        return itertools.product(*domains)
+    return (tuple(domain[end] for domain in domains) for end in (0, -1))

@@ -1,0 +1,89 @@
+"""Markov chains, once their decisions are fixed."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from rnsdsl import limits
+from rnsdsl.diagnostics import ModelError, error
+from rnsdsl.ir.blocks import Block
+from rnsdsl.numeric.interval import Number, origin
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+Array: TypeAlias = "NDArray[Any]"
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """States 0..size-1 and the moves between different states. Move i has the rate `rates[codes[i]]`, above 0.
+
+    The rates stay exact however large the chain, since few are distinct. Moves between the same two states add.
+    """
+
+    size: int
+    sources: Array
+    targets: Array
+    codes: Array
+    rates: tuple[Number, ...]
+    memo: dict[object, Any] = field(default_factory=dict, init=False, repr=False)
+
+    @cached_property
+    def digest(self) -> bytes:
+        """Equal for equal graphs."""
+        hasher = hashlib.sha256(repr([self.size, *map(origin, self.rates)]).encode())
+        for array in (self.sources, self.targets, self.codes):
+            hasher.update(array.tobytes())
+        return hasher.digest()
+
+
+@dataclass(frozen=True, eq=False)
+class StateSpace:
+    """The reachable states of a chain, in the order of a breadth-first search from state 0, the start.
+
+    In a `discrete` chain the rates are probabilities per step, and the rest of a row is the chance of staying.
+    `find` gives a declared state's number, or None if it is never reached.
+    """
+
+    name: str
+    graph: Graph
+    up: Array
+    label: Callable[[int], str]
+    find: Callable[[str, tuple[Any, ...]], int | None]
+    discrete: bool = False
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Chain(Block):
+    """Its states are built when first needed."""
+
+    name: str
+    state_names: tuple[str, ...]
+    build: Callable[[], StateSpace]
+
+    @property
+    def space(self) -> StateSpace:
+        if "space" not in self.memo:
+            self.memo["space"] = self.build()
+        space: StateSpace = self.memo["space"]
+        return space
+
+
+@dataclass(frozen=True)
+class State:
+    """`chain.name[indices]`. A chain from a matrix has one nameless family, indexed by row."""
+
+    chain: Chain
+    name: str
+    indices: tuple[Any, ...] = ()
+
+
+def too_many_states(name: str, count: int) -> ModelError:
+    size = f"{count:,}" if count < 10**15 else f"about 1e{int(count.bit_length() * 0.30103)}"
+    cause = f"{name} has {size} states, above the limit of {limits.STATES:,}"
+    return error(cause, "count like units instead of naming each, or split the chain into independent blocks")

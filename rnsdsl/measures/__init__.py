@@ -1,0 +1,1 @@
+"""Probabilities, mean lives and resources of a block whose decisions are fixed."""

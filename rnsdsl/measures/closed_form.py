@@ -1,0 +1,163 @@
+"""A block's reliability over all time, as a sum of exponentials."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from typing import NamedTuple
+
+from rnsdsl import limits
+from rnsdsl.ir import blocks as b
+from rnsdsl.measures.exponentials import ONE, ExponentialSum, NoClosedForm
+from rnsdsl.measures.network import GATES, network_of
+from rnsdsl.numeric.functions import total
+from rnsdsl.numeric.interval import Number, Rational
+from rnsdsl.runtime import checkpoint
+
+_MOST_MEMBERS = 2_000
+_MOST_WORK = 400_000
+
+
+def closed_form(block: b.Block) -> ExponentialSum:
+    """Raises NoClosedForm."""
+    if "closed form" not in block.memo:
+        block.memo["closed form"] = _derive(block)
+    form: ExponentialSum = block.memo["closed form"]
+    return form
+
+
+def _derive(block: b.Block) -> ExponentialSum:
+    if isinstance(block, b.Unit):
+        return _of_life(block.life)
+    if isinstance(block, b.Shared):
+        return closed_form(block.block)
+    if isinstance(block, b.Series | b.Parallel) and b.has_independent_parts(block):
+        in_series, result = isinstance(block, b.Series), ONE
+        for copies, member in block.members:
+            result *= (closed_form(member) if in_series else ONE - closed_form(member)) ** copies
+        return result if in_series else ONE - result
+    if isinstance(block, b.Standby) and b.has_independent_parts(block):
+        return _of_standby(block)
+    if isinstance(block, GATES) and sum(copies for copies, _ in block.parts) <= _MOST_MEMBERS:
+        return _of_network(block)
+    raise NoClosedForm
+
+
+def _of_life(life: b.Life) -> ExponentialSum:
+    match life:
+        case b.Exponential():
+            return ExponentialSum.decay(life.rate)
+        case b.Fixed():
+            return ExponentialSum.decay(0, life.chance.works)
+        case b.Erlang() if life.stages <= _MOST_MEMBERS:
+            return ExponentialSum(((life.rate, k), life.rate**k * Rational(1, math.factorial(k))) for k in range(life.stages))
+    raise NoClosedForm
+
+
+def _of_network(block: b.Block) -> ExponentialSum:
+    circuit, variables = network_of(block)
+    forms, work = [closed_form(variable) for variable in variables], 0
+
+    def choose(variable: int, works: ExponentialSum, fails: ExponentialSum) -> ExponentialSum:
+        nonlocal work
+        work += len(forms[variable].terms) * (len(works.terms) + len(fails.terms))
+        if work > _MOST_WORK:
+            raise NoClosedForm
+        return fails + forms[variable] * (works - fails)
+
+    return circuit.fold(ExponentialSum(), ONE, choose)
+
+
+class Phases(NamedTuple):
+    """A life of equal exponential stages, and the failure rate of a spare."""
+
+    stages: int
+    rate: Number
+    dormant: Number
+
+
+def phases_of(block: b.Block) -> Phases | None:
+    """For a unit with a constant rate or an Erlang life, and for a series of constant rates."""
+    if isinstance(block, b.Shared):
+        return phases_of(block.block)
+    if isinstance(block, b.Unit) and isinstance(block.life, b.Exponential | b.Erlang):
+        return Phases(block.life.stages if isinstance(block.life, b.Erlang) else 1, block.life.rate, block.dormant)
+    if isinstance(block, b.Series) and b.has_independent_parts(block):
+        parts = [(copies, phases) for copies, member in block.members if (phases := phases_of(member)) and phases.stages == 1]
+        if len(parts) == len(block.members):
+            return Phases(1, total(n * each.rate for n, each in parts), total(n * each.dormant for n, each in parts))
+    return None
+
+
+def ages_as_spare(block: b.Block) -> bool:
+    return (isinstance(block, b.Unit) and block.dormant != 0) or any(ages_as_spare(part) for _, part in block.parts)
+
+
+def _of_standby(block: b.Standby) -> ExponentialSum:
+    if block.size < block.need:
+        return ExponentialSum()
+    if block.size == block.need:
+        return closed_form(b.Series(block.members))
+    if block.size > limits.STANDBY_STATES:
+        raise NoClosedForm
+    phases = [phases_of(member) for _, member in block.members]
+    if all(phases):
+        return _by_states(block, [each for each, (n, _) in zip(phases, block.members, strict=True) if each for _ in range(n)])
+    if block.need > 1 or ages_as_spare(block):
+        raise NoClosedForm
+    result = ExponentialSum()
+    for copies, member in reversed(block.members):
+        own = closed_form(member)
+        for _ in range(copies):
+            taking_over = result.scaled(1 - own.at_start) - result.convolved(own.derivative())
+            result = own + taking_over.scaled(block.switch)
+    return result
+
+
+Running = tuple[tuple[int, int], ...]  # for each running member, its kind and the stages it has left
+Spares = tuple[int, ...]  # their kinds, in order
+
+
+def _by_states(block: b.Standby, members: list[Phases]) -> ExponentialSum:
+    """Every move uses up a stage, so the states' probabilities follow from each other, level by level."""
+    kinds = list(dict.fromkeys(members))
+    queue = tuple(map(kinds.index, members))
+    first = tuple(sorted((kind, kinds[kind].stages) for kind in queue[: block.need])), queue[block.need :]
+
+    def stages_left(state: tuple[Running, Spares]) -> int:
+        return sum(left for _, left in state[0]) + sum(kinds[kind].stages for kind in state[1])
+
+    inflow: dict[int, dict[tuple[Running, Spares], ExponentialSum]] = defaultdict(dict)
+    inflow[stages_left(first)][first] = ONE
+    terms, visited = [], 0
+    while inflow:
+        for state, arriving in inflow.pop(max(inflow)).items():
+            visited += 1
+            checkpoint("solving a standby group", visited)
+            moves = _moves(state, kinds, block.switch)
+            leaving = total([*(kinds[kind].rate for kind, _ in state[0]), *(kinds[kind].dormant for kind in state[1])])
+            present = ExponentialSum.decay(leaving) if state == first else arriving.followed_by(leaving)
+            terms += present.terms.items()
+            if visited > limits.STANDBY_STATES or len(terms) > _MOST_WORK:
+                raise NoClosedForm
+            for target, rate in moves.items():
+                level = inflow[stages_left(target)]
+                level[target] = level.get(target, ExponentialSum()) + present.scaled(rate)
+    return ExponentialSum(terms)
+
+
+def _moves(state: tuple[Running, Spares], kinds: list[Phases], switch: Number) -> dict[tuple[Running, Spares], Number]:
+    """The moves after which the group still works."""
+    running, spares = state
+    moves: dict[tuple[Running, Spares], Number] = defaultdict(int)
+    for kind, left in dict.fromkeys(running):
+        place, rate = running.index((kind, left)), kinds[kind].rate * running.count((kind, left))
+        others = running[:place] + running[place + 1 :]
+        if left > 1:
+            moves[tuple(sorted((*others, (kind, left - 1)))), spares] += rate
+        elif spares:
+            moves[tuple(sorted((*others, (spares[0], kinds[spares[0]].stages)))), spares[1:]] += rate * switch
+    for place, kind in enumerate(spares):
+        if kinds[kind].dormant != 0:
+            moves[running, spares[:place] + spares[place + 1 :]] += kinds[kind].dormant
+    return moves

@@ -1,0 +1,79 @@
+"""Measures of Markov chains. Each one comes down to a stationary or a transient distribution."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rnsdsl.diagnostics import error
+from rnsdsl.ir import blocks as b
+from rnsdsl.ir.chains import Array, Chain, Graph, State, StateSpace
+from rnsdsl.measures.markov import graphs
+from rnsdsl.measures.markov.long_run import long_run
+from rnsdsl.measures.markov.repairable import repair_space
+from rnsdsl.measures.markov.stationary import stationary
+from rnsdsl.measures.markov.transient import transient
+from rnsdsl.numeric.chance import CERTAIN, IMPOSSIBLE, Chance
+from rnsdsl.numeric.digits import rough
+from rnsdsl.numeric.functions import divide
+from rnsdsl.numeric.order import INFINITY, Extended, as_integer
+
+__all__ = ["availability", "mean_life", "probability_of_state", "reliability", "space_of"]
+
+
+def space_of(block: b.Block) -> StateSpace:
+    """A block other than a chain or `repairable` has a crew for each unit."""
+    if isinstance(block, Chain):
+        return block.space
+    if "space" not in block.memo:
+        inner, crews = (block.block, block.crews) if isinstance(block, b.Repairable) else (block, None)
+        block.memo["space"] = repair_space(inner, crews)
+    space: StateSpace = block.memo["space"]
+    return space
+
+
+def availability(space: StateSpace, time: Extended) -> Chance:
+    return _within(space, space.graph, space.up, time)
+
+
+def probability_of_state(state: State, time: Extended) -> Chance:
+    space = state.chain.space
+    number = space.find(state.name, state.indices)
+    return IMPOSSIBLE if number is None else _within(space, space.graph, np.arange(space.graph.size) == number, time)
+
+
+def reliability(space: StateSpace, time: Extended) -> Chance:
+    return _within(space, *_until_failure(space), time)
+
+
+def mean_life(space: StateSpace) -> Extended:
+    """If each failure is followed by one hour down and a fresh start, the mean life is the odds of being up."""
+    graph, up = _until_failure(space)
+    if not up[0]:
+        return 0
+    failed = np.flatnonzero(~up)
+    if not len(failed) or len(graphs.reachable(graph.size, graph.targets, graph.sources, int(failed[0]))) < graph.size:
+        return INFINITY
+    weights = stationary(graphs.restarting(graph, failed), space.name, "mean life")
+    return divide(weights.mass(up), weights.mass(~up))
+
+
+def _until_failure(space: StateSpace) -> tuple[Graph, Array]:
+    """The chain with all its down states made one, which it never leaves; and which states are up."""
+    if "until failure" not in space.graph.memo:
+        graph, kept = graphs.absorbing(space.graph, np.where(space.up, -1, 0))
+        space.graph.memo["until failure"] = graph, space.up[kept]
+    result: tuple[Graph, Array] = space.graph.memo["until failure"]
+    return result
+
+
+def _within(space: StateSpace, graph: Graph, states: Array, time: Extended) -> Chance:
+    if space.discrete and not isinstance(time, float):
+        steps = as_integer(time)
+        if steps is None:
+            raise error(f"{space.name} counts time in steps, but the time is {rough(time)}", "give a whole number")
+        time = steps
+    if time == 0 or states.all() or not states.any():
+        return CERTAIN if states[0] else IMPOSSIBLE
+    if isinstance(time, float):
+        return long_run(graph, states, space.name)
+    return transient(graph, states, time, space.discrete, space.name)

@@ -1,0 +1,61 @@
+"""Where a chain is in the long run, with any number of closed classes."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rnsdsl.ir.chains import Array, Graph
+from rnsdsl.measures.markov import graphs
+from rnsdsl.measures.markov.stationary import stationary
+from rnsdsl.measures.markov.weights import shares
+from rnsdsl.numeric.chance import CERTAIN, IMPOSSIBLE, Chance
+from rnsdsl.numeric.functions import tidy
+
+
+def is_irreducible(graph: Graph) -> bool:
+    """The start reaches every state already, so it is enough that every state reaches the start."""
+    if "irreducible" not in graph.memo:
+        graph.memo["irreducible"] = len(graphs.reachable(graph.size, graph.targets, graph.sources, 0)) == graph.size
+    return bool(graph.memo["irreducible"])
+
+
+def long_run(graph: Graph, states: Array, name: str) -> Chance:
+    """The share of time spent in `states`. For a periodic chain that is the average over a period."""
+    if states.all() or not states.any():
+        return CERTAIN if states[0] else IMPOSSIBLE
+    if is_irreducible(graph):
+        weights = stationary(graph, name, "long run")
+        return shares(weights.mass(states), weights.mass(~states))
+    classes = _closed_classes(graph)
+    closed = classes >= 0
+    inside = np.bincount(classes[closed], weights=states[closed], minlength=classes.max() + 1)
+    sizes = np.bincount(classes[closed])
+
+    def within(number: int) -> Chance:
+        members = np.flatnonzero(classes == number)
+        part, kept = graphs.from_start(graph, int(members[0]))
+        return long_run(part, states[kept], name)
+
+    if len(sizes) == 1 or not inside.any() or (inside == sizes).all():
+        return within(0)
+    # Restarted whenever it enters a class, the chain enters each as often as it would end there.
+    entering, kept = graphs.absorbing(graph, classes)
+    ends = classes[kept]
+    is_end = ends >= 0
+    weights = stationary(graphs.restarting(entering, np.flatnonzero(is_end)), name, "absorption")
+    works, fails = weights.mass(is_end & (inside == sizes)[ends]), weights.mass(is_end & (inside == 0)[ends])
+    for number in np.flatnonzero((inside > 0) & (inside < sizes)).tolist():
+        weight, share = weights.mass(ends == number), within(number)
+        works, fails = tidy(works + weight * share.works), tidy(fails + weight * share.fails)
+    return shares(works, fails)
+
+
+def _closed_classes(graph: Graph) -> Array:
+    """Each state's closed class, numbered from 0, or -1 for a state that the chain leaves for good."""
+    from scipy.sparse import csgraph, csr_array
+
+    links = csr_array((np.ones(len(graph.sources)), (graph.sources, graph.targets)), shape=(graph.size, graph.size))
+    count, components = csgraph.connected_components(links, connection="strong")
+    is_closed = np.ones(count, dtype=bool)
+    is_closed[components[graph.sources][components[graph.sources] != components[graph.targets]]] = False
+    return np.where(is_closed, np.cumsum(is_closed) - 1, -1)[components]

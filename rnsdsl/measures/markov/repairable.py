@@ -1,0 +1,245 @@
+"""The chain of a block diagram whose units are repaired. Like members are counted, not told apart."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from rnsdsl import limits
+from rnsdsl.diagnostics import ModelError, error
+from rnsdsl.ir import blocks as b
+from rnsdsl.ir.chains import Array, Graph, StateSpace, too_many_states
+from rnsdsl.measures.markov import graphs
+from rnsdsl.measures.network import GATES
+from rnsdsl.numeric.functions import tidy
+from rnsdsl.numeric.interval import Number, Rational
+from rnsdsl.runtime import checkpoint
+
+_NAME = "the repairable block"
+
+
+class _Moves(NamedTuple):
+    """Moves at `times` x `rate` each. A repair is slowed when the crews are short."""
+
+    sources: Array
+    targets: Array
+    times: Array
+    rate: Number
+    is_repair: bool
+
+
+@dataclass(frozen=True)
+class _Part:
+    """Some hardware's own states, from all working (0). For each: how many copies work, and units await repair."""
+
+    working: Array
+    waiting: Array
+    moves: list[_Moves]
+
+
+class _Axis(NamedTuple):
+    size: int
+    build: Callable[[], _Part]
+
+
+Working = Callable[[list[Array]], Array]  # from each axis's working copies to how many of some members work
+
+
+def _unsupported(what: str) -> ModelError:
+    return error(f"{what} inside `repairable` is not supported", "move it outside, or write a `markov` chain")
+
+
+def repair_space(block: b.Block, crews: int | None) -> StateSpace:
+    """`crews` is None for a crew to each unit."""
+    layout = _Layout(block)
+    if layout.size > limits.STATES:
+        raise too_many_states(_NAME, layout.size)
+    whole, rates = layout.build(), dict[Number, int]()
+    columns = [np.empty((3, 0), dtype=np.int32)]
+    for sources, targets, times, rate, is_repair in whole.moves:
+        checkpoint(f"building {_NAME}")
+        if is_repair and crews == 0:
+            continue
+        serving = crews if is_repair and crews else 1
+        queue = np.maximum(whole.waiting[sources], serving) if is_repair and crews else np.ones_like(sources)
+        codes, pairs = graphs.pair_codes(times, int(times.max()) + 1, queue, int(queue.max()) + 1)
+        known = [rates.setdefault(tidy(rate * Rational(n * serving, waiting)), len(rates)) for n, waiting in pairs]
+        columns.append(np.array([sources, targets, np.array(known)[codes]], dtype=np.int32))
+    sources, targets, codes = np.concatenate(columns, axis=1)
+    graph, kept = graphs.from_start(Graph(layout.size, sources, targets, codes, tuple(rates)))
+    sizes = [axis.size for axis in layout.axes]
+
+    def label(state: int) -> str:
+        return ", ".join(str(each) for each in np.unravel_index(kept[state], sizes)) if sizes else "0"
+
+    return StateSpace(_NAME, graph, whole.working[kept] > 0, label, lambda _name, _indices: None)
+
+
+def _signature(block: b.Block) -> Hashable:
+    """Equal for blocks that behave alike."""
+    if isinstance(block, b.Unit):
+        return block.life, block.dormant, block.repair
+    if isinstance(block, b.Series | b.Parallel | b.AtLeast) and not b.shared_in(block):
+        members = frozenset((_signature(member), copies) for copies, member in _merged(block.members))
+        return type(block), getattr(block, "need", 0), members
+    return block
+
+
+def _merged(members: b.Members) -> list[b.Copies]:
+    counts: dict[Hashable, b.Copies] = {}
+    for copies, member in members:
+        key = _signature(member)
+        counts[key] = b.Copies(copies + (counts[key].copies if key in counts else 0), member)
+    return list(counts.values())
+
+
+class _Layout:
+    """A block as independent axes, sized before any is built."""
+
+    def __init__(self, block: b.Block) -> None:
+        self.axes: list[_Axis] = []
+        self.size = 1
+        self._shared: dict[b.Hardware, Working] = {}
+        self._works = self._one(block)
+
+    def _add(self, axis: _Axis) -> Working:
+        place = len(self.axes)
+        self.axes.append(axis)
+        self.size *= axis.size
+        if self.size > limits.STATES**4:
+            raise too_many_states(_NAME, self.size)
+        return lambda working: working[place]
+
+    def _one(self, block: b.Block) -> Working:
+        if isinstance(block, b.Shared):
+            if block.hardware not in self._shared:
+                self._shared[block.hardware] = self._one(block.block)
+            return self._shared[block.hardware]
+        if isinstance(block, b.Unit):
+            return self._copies(1, block)
+        if isinstance(block, b.Standby):
+            return self._standby(block)
+        if not isinstance(block, GATES) or isinstance(block, b.Switch):
+            raise _unsupported("a chain or another `repairable`")
+        if isinstance(block, b.Residue):
+            channels = [self._one(member) for _, member in block.members]
+            factors = [np.array([1, modulus], dtype=object) for modulus in block.moduli]
+            return lambda working: np.asarray(
+                reduce(np.multiply, (f[np.asarray(c(working), dtype=int)] for f, c in zip(factors, channels, strict=True)))
+                >= block.range
+            )
+        counts = [self._copies(*member) for member in _merged(block.members)]
+        element = self._one(block.element) if isinstance(block, b.Voter) else lambda _: np.array(1)
+        need = _need(block)
+        return lambda working: (sum((count(working) for count in counts), np.array(0)) >= need) & (element(working) > 0)
+
+    def _copies(self, copies: int, block: b.Block) -> Working:
+        if isinstance(block, b.Unit) and block.life == b.Exponential(0):
+            return lambda _: np.array(copies)
+        if isinstance(block, b.Unit) and isinstance(block.life, b.Exponential):
+            return self._add(_Axis(copies + 1, lambda: _like_units(block, copies, copies)))
+        if b.shared_in(block) or (copies == 1 and not isinstance(block, b.Unit)):
+            each = [self._one(block) for _ in range(min(copies, limits.STATES))]
+            return lambda working: sum((one(working) for one in each), np.array(0))
+        if isinstance(block, b.Unit):
+            single = _erlang(block)
+        else:
+            inner = _Layout(block)
+            single = _Axis(inner.size, inner.build)
+        if single.size == 1:
+            return lambda _: copies * single.build().working[0]
+        size = math.comb(single.size + copies - 1, copies) if min(single.size, copies) < 200 else limits.STATES**5
+        return self._add(_Axis(size, lambda: _counted(single.build(), copies)))
+
+    def _standby(self, block: b.Standby) -> Working:
+        members = _merged(block.members)
+        if not members:
+            return lambda _: np.array(0)
+        copies, unit = members[0]
+        if len(members) > 1 or block.switch != 1 or not (isinstance(unit, b.Unit) and isinstance(unit.life, b.Exponential)):
+            cause = "a repaired standby group needs like units with a constant rate, and a perfect switch"
+            raise error(cause, "write any other as a `markov` chain")
+        working = self._add(_Axis(copies + 1, lambda: _like_units(unit, copies, block.need)))
+        return lambda axes: working(axes) >= block.need
+
+    def build(self) -> _Part:
+        parts, sizes = [axis.build() for axis in self.axes], [axis.size for axis in self.axes]
+
+        def along(place: int, values: Array) -> Array:
+            return values.reshape([-1 if other == place else 1 for other in range(len(sizes))])
+
+        numbers, moves = np.arange(self.size, dtype=np.int32).reshape(sizes), []
+        for place, part in enumerate(parts):
+            for own in part.moves:
+                sources, targets = (np.take(numbers, ends, axis=place) for ends in (own.sources, own.targets))
+                times = np.broadcast_to(along(place, own.times), sources.shape)
+                moves.append(own._replace(sources=sources.ravel(), targets=targets.ravel(), times=times.ravel()))
+        working = self._works([along(place, part.working) for place, part in enumerate(parts)])
+        waiting = sum((along(place, part.waiting) for place, part in enumerate(parts)), np.array(0))
+        return _Part(*(np.broadcast_to(each, sizes).astype(np.int32).ravel() for each in (working, waiting)), moves)
+
+
+def _need(block: b.Group) -> int:
+    if isinstance(block, b.Voter):
+        if block.coverage not in (0, 1):
+            raise _unsupported("an adaptive voter")
+        return 1 if block.coverage == 1 else block.majority
+    return block.need if isinstance(block, b.AtLeast) else block.size if isinstance(block, b.Series) else 1
+
+
+def _present(moves: list[_Moves]) -> list[_Moves]:
+    used = ((each, each.times > 0) for each in moves if each.rate != 0)
+    return [_Moves(m.sources[u], m.targets[u], m.times[u], m.rate, m.is_repair) for m, u in used if u.any()]
+
+
+def _like_units(unit: b.Unit, copies: int, most_running: int) -> _Part:
+    """State k has k of them failed."""
+    assert isinstance(unit.life, b.Exponential)
+    failed = np.arange(copies + 1)
+    running = np.minimum(copies - failed, most_running)
+    moves = [
+        _Moves(failed, failed + 1, running, unit.life.rate, False),
+        _Moves(failed, failed + 1, copies - failed - running, unit.dormant, False),
+        _Moves(failed, failed - 1, failed, unit.repair, True),
+    ]
+    return _Part(copies - failed, failed * (unit.repair != 0), _present(moves))
+
+
+def _erlang(unit: b.Unit) -> _Axis:
+    life = unit.life
+    if not isinstance(life, b.Erlang):
+        raise _unsupported("a unit without a constant rate or an Erlang life")
+    passed = np.arange(life.stages + 1)
+    alive = (passed < life.stages).astype(int)
+    moves = [_Moves(passed, passed + 1, alive, life.rate, False), _Moves(passed, 0 * passed, 1 - alive, unit.repair, True)]
+    return _Axis(len(passed), lambda: _Part(alive, (1 - alive) * (unit.repair != 0), _present(moves)))
+
+
+def _counted(single: _Part, copies: int) -> _Part:
+    """Like copies, by how many of them are in each of a copy's states."""
+    if copies == 1:
+        return single
+    states = list(itertools.combinations_with_replacement(range(len(single.working)), copies))
+    numbers, table = {state: number for number, state in enumerate(states)}, np.array(states)
+    moves = []
+    for own in single.moves:
+        leaving: dict[int, list[tuple[int, int]]] = {}
+        for source, target, times in zip(own.sources.tolist(), own.targets.tolist(), own.times.tolist(), strict=True):
+            leaving.setdefault(source, []).append((target, times))
+        found = []
+        for number, state in enumerate(states):
+            checkpoint(f"building {_NAME}", number, len(states))
+            for source, count in Counter(state).items():
+                place = state.index(source)
+                for target, times in leaving.get(source, ()):
+                    found.append((number, numbers[tuple(sorted((*state[:place], target, *state[place + 1 :])))], count * times))
+        sources, targets, counts = np.array(found).T
+        moves.append(own._replace(sources=sources, targets=targets, times=counts))
+    return replace(single, working=single.working[table].sum(axis=1), waiting=single.waiting[table].sum(axis=1), moves=moves)

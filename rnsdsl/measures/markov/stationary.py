@@ -1,0 +1,74 @@
+"""Choosing a method for the stationary distribution of an irreducible chain."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from rnsdsl.diagnostics import error
+from rnsdsl.ir.chains import Graph
+from rnsdsl.measures.markov import elimination
+from rnsdsl.measures.markov.weights import DoubleWeights, Unsolved, Weights, remembered
+from rnsdsl.numeric.precision import working_bits
+from rnsdsl.runtime import current_run, note_method
+
+if TYPE_CHECKING:
+    from rnsdsl.measures.markov.doubles import Matrix
+
+_EXACT_WORK = 150_000  # multiplications: about a second
+_QUICK_FLOPS = 4e10
+
+
+def patience() -> int:
+    """How many times the usual work is worth spending on high precision."""
+    return 30 if current_run().digits > 15 else 1
+
+
+def must_iterate() -> bool:
+    run = current_run()
+    return run.markov_solver == "iterative" or (run.markov_solver == "auto" and run.tolerance is not None)
+
+
+def stationary(graph: Graph, name: str, purpose: str) -> Weights:
+    """Weights in proportion to the stationary probabilities."""
+    try:
+        weights = None if must_iterate() else _in_full_precision(graph)
+        weights = weights or remembered(("stationary", graph.digest), lambda: _from_graph(graph))
+    except Unsolved as reason:
+        remedy = "leave out --markov-solver and --tolerance" if must_iterate() else "lump like states, or split the chain"
+        raise error(f"no {purpose} could be found for {name} ({graph.size:,} states): {reason}", remedy) from None
+    note_method(name, graph.size, purpose, weights.method)
+    return weights
+
+
+def _in_full_precision(graph: Graph) -> Weights | None:
+    work = _EXACT_WORK * patience()
+    if len(graph.sources) > work // 2:
+        return None
+    order = remembered(("order", graph.digest), lambda: elimination.plan(graph, work))
+    if order is None:
+        return None
+    return remembered(("exact", graph.digest, working_bits()), lambda: elimination.eliminate(graph, order))
+
+
+def _from_graph(graph: Graph) -> DoubleWeights:
+    from rnsdsl.measures.markov.doubles import rate_matrix
+
+    return in_doubles(rate_matrix(graph))
+
+
+def in_doubles(rates: Matrix) -> DoubleWeights:
+    from rnsdsl.measures.markov.frontal import eliminate, flops
+    from rnsdsl.measures.markov.iteration import iterate
+
+    if must_iterate():
+        return iterate(rates)
+    if current_run().markov_solver == "direct":
+        return eliminate(rates)
+    first, second = (eliminate, iterate) if flops(rates) <= _QUICK_FLOPS else (iterate, eliminate)
+    try:
+        return first(rates)
+    except Unsolved as reason:
+        try:
+            return second(rates)
+        except Unsolved as other:
+            raise Unsolved(f"{reason}, and {other}") from None

@@ -1,0 +1,192 @@
+"""Transients of larger chains in doubles. Only non-negative numbers are added, so tiny probabilities stay accurate."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+
+from rnsdsl.ir.chains import Array, Graph
+from rnsdsl.measures.markov import graphs
+from rnsdsl.measures.markov.doubles import Matrix, rate_matrix
+from rnsdsl.measures.markov.settling import Settling
+from rnsdsl.measures.markov.stationary import must_iterate
+from rnsdsl.measures.markov.weights import ROUNDOFF, TINY, DoubleWeights, Unsolved, remembered, shares
+from rnsdsl.numeric.chance import Chance
+from rnsdsl.numeric.functions import total
+from rnsdsl.numeric.interval import Number, origin, widen
+from rnsdsl.runtime import checkpoint, current_run
+
+_FIRST_CUT = 500
+_MOST_DENSE = 4_000
+_SERIES_TERMS = 24
+_UNDERFLOW = 1e-280
+_ENTRIES_PER_SECOND, _STEP_SECONDS, _FLOPS = 4e8, 2e-5, 2e10
+_QUICK_SECONDS, _MOST_SECONDS = 20, 1_200
+
+
+class Walk(NamedTuple):
+    """The chain in steps: `incoming @ v` is one step on, and `mean` steps are expected."""
+
+    incoming: Matrix
+    mean: float
+    discrete: bool
+
+    @property
+    def size(self) -> int:
+        return self.incoming.shape[0]
+
+    @property
+    def step_seconds(self) -> float:
+        return _STEP_SECONDS + self.incoming.nnz / _ENTRIES_PER_SECOND
+
+    @property
+    def stepping_seconds(self) -> float:
+        return (self.mean + 10 * math.sqrt(self.mean)) * self.step_seconds
+
+    @property
+    def doublings(self) -> int:
+        """So many that a path, even the longest, seldom has more than one move in a piece."""
+        return math.ceil(math.log2(2 * self.mean + 4 * self.size))
+
+    @property
+    def squaring_seconds(self) -> float:
+        return math.inf if self.size > _MOST_DENSE or must_iterate() else self.doublings * 2 * self.size**3 / _FLOPS
+
+
+def solve(graph: Graph, states: Array, time: Number, discrete: bool) -> tuple[Chance, str]:
+    """Tries the states nearest the start first: what leaks out of them bounds the error of leaving out the rest."""
+    accuracy = (current_run().tolerance or 1e-14) / 10
+    if not 1e-140 < float(time) < 1e140:
+        raise Unsolved("the time is beyond the range of doubles")
+    for cut in _cuts(graph.size):
+        key = "transient", graph.digest, origin(time), discrete, cut
+        part = graph if cut == graph.size else _nearest(graph, cut)
+        walk = _walk(part, float(time), discrete)
+        is_quick = min(walk.stepping_seconds, walk.squaring_seconds) <= _QUICK_SECONDS
+        if part is graph and not is_quick and (settled := _settled(graph, walk, states)):
+            return settled, "uniformisation in doubles until the chain has settled"
+        if part is not graph and not (is_quick and states[:cut].any() and not states[:cut].all()):
+            continue
+        weights = remembered(key, lambda: _distribution(walk, accuracy if part is not graph else 2))  # noqa: B023
+        if weights is None:
+            continue
+        is_kept = np.arange(part.size) < cut
+        inside, outside = (weights.mass(is_kept & each[: part.size]) for each in (states, ~states))
+        leak = float(weights.values[cut:].sum() + weights.errors[cut:].sum())
+        if leak <= accuracy * min(float(inside), float(outside)):
+            return shares(widen(inside, leak), widen(outside, leak)), weights.method
+    raise AssertionError("the whole chain leaks nothing")
+
+
+def _cuts(size: int) -> Iterator[int]:
+    cut = _FIRST_CUT
+    while 3 * cut < size:
+        yield cut
+        cut *= 3
+    yield size
+
+
+def _nearest(graph: Graph, cut: int) -> Graph:
+    """The first `cut` states, and one more for all the rest."""
+    kept = graph.sources < cut
+    return Graph(cut + 1, graph.sources[kept], np.minimum(graph.targets[kept], cut), graph.codes[kept], graph.rates)
+
+
+def _walk(graph: Graph, time: float, discrete: bool) -> Walk:
+    rates = rate_matrix(graph)
+    leaving = rates.sum(axis=1)
+    pace = 1 if discrete else 1.05 * leaving.max()
+    staying = [float(1 - total(row.values())) for row in graphs.exact_rows(graph)] if discrete else 1 - leaving / pace
+    return Walk(csr_array((rates / pace + diags_array(np.array(staying))).T), pace * time, discrete)
+
+
+def _distribution(walk: Walk, most_leak: float) -> DoubleWeights | None:
+    """None as soon as the last state is seen to hold more than `most_leak`."""
+    # Each step adds to the error bound, so squaring is preferred even where it is somewhat slower.
+    if walk.squaring_seconds < walk.stepping_seconds * (10 if walk.mean > 10_000 else 1):
+        return _by_squaring(walk)
+    if walk.stepping_seconds > _MOST_SECONDS:
+        raise Unsolved(f"it needs {walk.mean:.0e} steps and does not settle before")
+    return _by_stepping(walk, most_leak)
+
+
+def _poisson(mean: float) -> tuple[int, Array]:
+    """The first count whose probability a double can hold, and the probabilities from it on."""
+    mode, reach = int(mean), int(40 * math.sqrt(mean)) + 200
+    above = np.cumprod(mean / np.arange(mode + 1, mode + reach))
+    below = np.cumprod(np.arange(mode, max(0, mode - reach), -1) / mean)[::-1]
+    below, above = below[below > TINY], above[above > TINY]
+    weights = np.concatenate([below, [1], above])
+    return mode - len(below), weights / weights.sum()
+
+
+def _stepping_error(walk: Walk, steps: int) -> float:
+    """Relative. A state with no way out passes none of its own error on."""
+    arrivals = np.diff(walk.incoming.indptr)
+    passing = arrivals[walk.incoming.diagonal() < 1]
+    return float(((passing.max(initial=0) + 12) * steps + arrivals.max()) * ROUNDOFF)
+
+
+def _steps(walk: Walk) -> Iterator[Array]:
+    vector = np.zeros(walk.size)
+    vector[0] = 1
+    while True:
+        yield vector
+        vector = walk.incoming @ vector
+
+
+def _by_stepping(walk: Walk, most_leak: float) -> DoubleWeights | None:
+    first, weights = (round(walk.mean), np.ones(1)) if walk.discrete else _poisson(walk.mean)
+    summed, last = np.zeros(walk.size), first + len(weights) - 1
+    for step, vector in zip(range(last + 1), _steps(walk), strict=False):
+        if step >= first:
+            summed += weights[step - first] * vector
+        if not step % 16:
+            checkpoint("stepping through time", step, last)
+            vector[vector < TINY] = 0  # subnormal numbers are slow
+            if step < walk.mean and vector[-1] > most_leak:
+                return None
+    return DoubleWeights("uniformisation in doubles", summed, _stepping_error(walk, last) * summed + _UNDERFLOW)
+
+
+def _by_squaring(walk: Walk) -> DoubleWeights:
+    """Each square's rows are scaled back to a sum of 1. Without that, the error would double every time."""
+    count = round(walk.mean) if walk.discrete else 1 << walk.doublings
+    if walk.discrete:
+        matrix = walk.incoming.toarray()
+    else:
+        matrix = np.eye(walk.size)
+        for term in range(_SERIES_TERMS, 0, -1):
+            matrix = np.eye(walk.size) + walk.mean / count / term * (walk.incoming @ matrix)
+    vector = np.eye(1, walk.size)[0]
+    for place in range(count.bit_length()):
+        checkpoint("squaring a transition matrix", place, count.bit_length())
+        matrix = matrix @ matrix if place else matrix
+        matrix /= matrix.sum(axis=0)
+        matrix[matrix < TINY] = 0
+        if count >> place & 1:
+            vector = matrix @ vector
+    # A probability of exp(-h) feels a change in the rates h times over.
+    relative = 2 * (count.bit_length() + _SERIES_TERMS) * (walk.size - np.log(vector + TINY)) * ROUNDOFF
+    return DoubleWeights("squaring in doubles", vector, relative * vector + max(_UNDERFLOW, TINY * count * walk.size))
+
+
+def _settled(graph: Graph, walk: Walk, states: Array) -> Chance | None:
+    """The answer from a chain that stops changing shape long before the time is up, if this one does."""
+    settling = Settling(graph, states, walk.incoming, walk.mean, walk.discrete)
+    other_way = min(walk.stepping_seconds, walk.squaring_seconds, _MOST_SECONDS)
+    last = int(min(walk.mean - 40 * math.sqrt(walk.mean) - 200, other_way / 2 / walk.step_seconds))
+    check = 64
+    for step, vector in zip(range(last if settling.applies else 0), _steps(walk), strict=False):
+        if not step % 16:
+            checkpoint("stepping until the chain settles", step)
+            vector[vector < TINY] = 0
+        if step == check:
+            check += check // 4
+            if found := settling.answer(vector, step, _stepping_error(walk, step)):
+                return found
+    return None

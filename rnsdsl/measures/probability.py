@@ -1,0 +1,123 @@
+"""The chance that a block works."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from rnsdsl.diagnostics import error
+from rnsdsl.ir import blocks as b
+from rnsdsl.ir.chains import Chain
+from rnsdsl.measures import counting, lives
+from rnsdsl.measures.bdd import Circuit
+from rnsdsl.measures.network import GATES, network_of
+from rnsdsl.measures.standby import standby_chance
+from rnsdsl.numeric.chance import CERTAIN, IMPOSSIBLE, Chance, all_of, any_of
+from rnsdsl.numeric.functions import divide
+
+_FEW_SHARED = 3  # up to here, trying their states is cheaper than a diagram, whatever the number of copies
+
+
+class Query(NamedTuple):
+    """With `repaired`, working at that instant; without, not having failed up to it."""
+
+    time: b.Time
+    repaired: bool = False
+
+
+def chance(block: b.Block, query: Query) -> Chance:
+    found: Chance | None = block.memo.get(query)
+    if found is None:
+        found = block.memo[query] = _measure(block, query)
+    return found
+
+
+def _measure(block: b.Block, query: Query) -> Chance:
+    if isinstance(block, b.Unit):
+        return _repaired_unit(block, query) if query.repaired and block.repair != 0 else lives.survival(block.life, query.time)
+    if isinstance(block, GATES):
+        if isinstance(block, b.Voter) and query.repaired and block.coverage not in (0, 1) and has_repair(block):
+            raise error("an adaptive voter with repaired members is not supported", "write it as a `markov` chain")
+        return _independent(block, query) if b.has_independent_parts(block) else _dependent(block, query)
+    if isinstance(block, b.Shared):
+        return chance(block.block, query)
+    if isinstance(block, b.Standby) and not (query.repaired and has_repair(block)):
+        return standby_chance(block, query.time)
+    return _of_chain(block, query)
+
+
+def _independent(block: b.Block, query: Query) -> Chance:
+    parts = [(copies, chance(part, query)) for copies, part in block.parts]
+    if isinstance(block, b.Parallel):
+        return any_of([each.opposite().repeated(copies).opposite() for copies, each in parts])
+    if isinstance(block, b.Series) or is_series_of_channels(block):
+        return all_of([each.repeated(copies) for copies, each in parts])
+    if isinstance(block, b.AtLeast):
+        return counting.at_least(block.need, parts)
+    if isinstance(block, b.Voter):
+        return counting.vote(parts[:-1], block.coverage).both(parts[-1][1])
+    return _by_diagram(block, query)
+
+
+def is_series_of_channels(block: b.Block) -> bool:
+    """An `rns` block that needs every one of its moduli."""
+    if not isinstance(block, b.Residue):
+        return False
+    product = math.prod(block.moduli)
+    return product // min(block.moduli) < block.range <= product
+
+
+def _dependent(block: b.Block, query: Query) -> Chance:
+    shared = b.shared_in(block)
+    if len(shared) > _FEW_SHARED or _hides_shared(block):
+        return _by_diagram(block, query)
+    pivot = next(each for each in shared.values() if not b.shared_in(each.block))
+    cases = (b.replacing(block, {pivot.hardware: b.constant(state)}) for state in (CERTAIN, IMPOSSIBLE))
+    return chance(pivot, query).choose(*(chance(case, query) for case in cases))
+
+
+def _hides_shared(block: b.Block) -> bool:
+    """Whether a shared block sits where its history matters, and not only its state."""
+    if "hides" not in block.memo:
+        is_plain = isinstance(block, (*GATES, b.Shared))
+        block.memo["hides"] = b.shared_in(block) and (not is_plain or any(_hides_shared(part) for _, part in block.parts))
+    return bool(block.memo["hides"])
+
+
+def _by_diagram(block: b.Block, query: Query) -> Chance:
+    circuit, variables = network_of(block)
+    return through(circuit, [chance(variable, query) for variable in variables])
+
+
+def through(circuit: Circuit, chances: list[Chance]) -> Chance:
+    return circuit.fold(IMPOSSIBLE, CERTAIN, lambda variable, works, fails: chances[variable].choose(works, fails))
+
+
+def has_repair(block: b.Block) -> bool:
+    if "repair" not in block.memo:
+        own = isinstance(block, Chain) or (isinstance(block, b.Unit) and block.repair != 0)
+        block.memo["repair"] = own or any(has_repair(part) for _, part in block.parts)
+    return bool(block.memo["repair"])
+
+
+def _repaired_unit(unit: b.Unit, query: Query) -> Chance:
+    life = unit.life
+    assert not isinstance(life, b.Fixed | b.Formula)
+    if life == b.Exponential(0):
+        return CERTAIN
+    time, working, broken = b.given_time(query.time), lives.mean(life), divide(1, unit.repair)
+    long_run = Chance(divide(working, working + broken), divide(broken, working + broken))
+    if isinstance(time, float):
+        return long_run
+    if isinstance(life, b.Exponential):
+        return Chance.of_hazard((life.rate + unit.repair) * time).choose(CERTAIN, long_run)
+    if isinstance(life, b.Weibull):
+        raise error("the availability at an instant of a repaired Weibull unit is not supported", "ask for the long run")
+    return _of_chain(unit, query)
+
+
+def _of_chain(block: b.Block, query: Query) -> Chance:
+    from rnsdsl.measures import markov
+
+    measure = markov.availability if query.repaired else markov.reliability
+    return measure(markov.space_of(block), b.given_time(query.time))
