@@ -28,6 +28,10 @@ class Source:
     def line_starts(self) -> list[int]:
         return [0, *accumulate(len(line) + 1 for line in self.lines[:-1])]
 
+    @property
+    def beginning(self) -> Span:
+        return Span(self, 0, 0)
+
 
 class Span(NamedTuple):
     """A stretch of a source. Lines and columns count from 1."""

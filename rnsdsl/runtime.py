@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -30,6 +30,7 @@ class Run:
     tolerance: float | None = None
     deadline: float = math.inf  # on the clock of time.monotonic
     on_progress: Progress | None = None
+    files: Mapping[str, bytes] = field(default_factory=dict)  # sent along to a worker, and read instead of the disk
     notes: dict[str, None] = field(default_factory=dict)
     methods: dict[tuple[str, str, str], tuple[int, int]] = field(default_factory=dict)
     solved: dict[object, Any] = field(default_factory=dict)  # large chains, so that each is solved once

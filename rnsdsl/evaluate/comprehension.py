@@ -48,7 +48,9 @@ def comprehend(evaluator: Evaluator, written: e.Comprehension, outer: Scope) -> 
         source = written.binders[level].values
         values = evaluator.value(source, scope)
         if isinstance(values, Open):
-            pieces.add_open(Branch(values, lambda known: separately(visit, level, scope, known), scope.site(source.span)))
+            pieces.add_open(
+                Branch(values, lambda known: separately(visit, level, scope, known), scope.site(source.span))
+            )
         else:
             visit(pieces, level, scope, values)
 
@@ -88,7 +90,11 @@ def _matching_rows(evaluator: Evaluator, binder: e.Binder, scope: Scope, rows: S
             if key not in evaluator.row_indexes:
                 evaluator.row_indexes[key] = rows, _index(rows, column_key(cell.name.text))
             index, wanted = evaluator.row_indexes[key][1], evaluator.value(other, scope)
-            if index and type(wanted) in (int, Rational, str) and isinstance(wanted, str) == isinstance(next(iter(index)), str):
+            if (
+                index
+                and type(wanted) in (int, Rational, str)
+                and isinstance(wanted, str) == isinstance(next(iter(index)), str)
+            ):
                 return index.get(wanted, ())  # type: ignore[no-any-return]
     return rows
 

@@ -77,7 +77,9 @@ def decision_at(evaluator: Evaluator, family: Family, indices: tuple[Value, ...]
         known = settled(known, evaluator.mission, site, "the index of a decision")
     keys = once_known(known, _keys, site)
     if keys not in family.by_index:
-        raise site.error(f"there is no decision {kinds.label(family.name, keys)}", f"there are {listed(family) or 'none'}")
+        raise site.error(
+            f"there is no decision {kinds.label(family.name, keys)}", f"there are {listed(family) or 'none'}"
+        )
     return family.by_index[keys]
 
 

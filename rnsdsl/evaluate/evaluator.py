@@ -15,7 +15,7 @@ from rnsdsl.evaluate.builtins.moduli import as_moduli
 from rnsdsl.evaluate.builtins.table import Invocation
 from rnsdsl.evaluate.chains import define_chain
 from rnsdsl.evaluate.comprehension import comprehend
-from rnsdsl.evaluate.decisions import declare, decision_at
+from rnsdsl.evaluate.decisions import decision_at, declare
 from rnsdsl.evaluate.open import (
     NOW,
     Branch,
@@ -238,7 +238,12 @@ class Evaluator:
         if len(parts) == 2:
             return apply(operators.BINARY[written.operators[0]], tuple(values), written.span, scope.caller)
         links = [
-            apply(operators.BINARY[sign], (values[i], values[i + 1]), parts[i].span.through(parts[i + 1].span), scope.caller)
+            apply(
+                operators.BINARY[sign],
+                (values[i], values[i + 1]),
+                parts[i].span.through(parts[i + 1].span),
+                scope.caller,
+            )
             for i, sign in enumerate(written.operators)
         ]
         return apply(operators.all_true, (make_list(links),), written.span, scope.caller)
@@ -258,7 +263,9 @@ class Evaluator:
             return self.condition(written.operands[first], scope)
         decisive = written.operator == "or"
         return self.if_then(
-            written.operands[first], scope, lambda test: test if test is decisive else self._logic(written, scope, first + 1)
+            written.operands[first],
+            scope,
+            lambda test: test if test is decisive else self._logic(written, scope, first + 1),
         )
 
     def _conditional(self, written: e.Conditional, scope: Scope) -> Value:
@@ -281,7 +288,9 @@ class Evaluator:
                 return BUILTINS[callee.text].handler(invocation)
         function, site = self.value(callee, scope), scope.site(call.span)
         if isinstance(function, Branch):
-            return Branch(function, lambda known: self.call_function(known, arguments, keywords, site, scope.depth), site)
+            return Branch(
+                function, lambda known: self.call_function(known, arguments, keywords, site, scope.depth), site
+            )
         return self.call_function(function, arguments, keywords, site, scope.depth)
 
     def _index(self, written: e.Index, scope: Scope) -> Value:
@@ -291,14 +300,18 @@ class Evaluator:
         if isinstance(base, Family):
             return decision_at(self, base, indices, site)
         if isinstance(base, Decision):
-            raise site.error(f"the decision `{base.label}` has no indices", f"declare it as `choose {base.label}[i in 1..n]`")
+            raise site.error(
+                f"the decision `{base.label}` has no indices", f"declare it as `choose {base.label}[i in 1..n]`"
+            )
         if isinstance(base, Open) or not (isinstance(base, OpenList) or kinds.is_members(base)):
             return apply(operators.item_at, (base, *indices), written.span, scope.caller)
         # Only the chosen item is resolved, and the optimiser can see into it.
         return once_known(make_list(indices), lambda known: operators.item_at(base, *known), site)
 
     def _attribute(self, written: e.Attribute, scope: Scope) -> Value:
-        return apply(operators.attribute, (self.value(written.base, scope), written.name.text), written.span, scope.caller)
+        return apply(
+            operators.attribute, (self.value(written.base, scope), written.name.text), written.span, scope.caller
+        )
 
 
 def _call_label(definition: p.Definition, arguments: tuple[Value, ...] | None) -> str:

@@ -176,6 +176,15 @@ def key(value: Value) -> Value:
     raise mismatch(value, "an exact number, a text or a table row", "list the values themselves, as in [1, 3, 5]")
 
 
+def shown(value: Value) -> str:
+    """An index or a choice, as it is printed."""
+    identity = key(value)
+    return (
+        str(identity)
+        if isinstance(identity, str) or (isinstance(identity, int) and abs(identity) < 10**18)
+        else rough(identity)
+    )
+
+
 def label(name: str, indices: Sequence[Value]) -> str:
-    keys = (key(index) for index in indices)
-    return f"{name}[{','.join(str(k) if isinstance(k, str | int) else rough(k) for k in keys)}]" if indices else name
+    return f"{name}[{','.join(map(shown, indices))}]" if indices else name

@@ -146,7 +146,9 @@ class Apply(Open):
     def resolve(self, binding: Binding) -> Value:
         value = binding.memo.get(self)
         if value is None:
-            operands = [each.resolve(binding) if isinstance(each, Open) else resolve(each, binding) for each in self.operands]
+            operands = [
+                each.resolve(binding) if isinstance(each, Open) else resolve(each, binding) for each in self.operands
+            ]
             try:
                 value = binding.memo[self] = self.function(*operands)
             except ModelError as failure:
@@ -180,6 +182,11 @@ class Branch(Open):
         self.is_test = is_test
         self._rest = rest
         self._outcomes: dict[Value, Value] = {}
+
+    @property
+    def outcomes(self) -> list[Value]:
+        """Those evaluated so far."""
+        return list(self._outcomes.values())
 
     def outcome(self, selected: Value) -> Value:
         if selected not in self._outcomes:

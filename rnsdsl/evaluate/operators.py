@@ -52,7 +52,11 @@ def _copies(count: Value, value: Value) -> Value:
         count, value = count * value.copies, value.block
     if count > limits.COPIES:
         raise error(f"{rough(count)} copies are above the limit of {limits.COPIES:,}", "check the count")
-    return Copies(count, value) if isinstance(value, Block) else tuple(_copies(count, each) for each in kinds.members(value))
+    return (
+        Copies(count, value)
+        if isinstance(value, Block)
+        else tuple(_copies(count, each) for each in kinds.members(value))
+    )
 
 
 def divide(left: Value, right: Value) -> Extended:

@@ -200,7 +200,9 @@ class Builder(Transformer[Token, Any]):
     def up_or_down(self, parts: Parts) -> e.Constant:
         word = _name(parts[0])
         if word.text not in ("up", "down"):
-            raise error(f"a state is `up` or `down`, not `{word.text}`", "write `up` if the system works in it", word.span)
+            raise error(
+                f"a state is `up` or `down`, not `{word.text}`", "write `up` if the system works in it", word.span
+            )
         return e.Constant(word.span, word.text == "up")
 
     def conditional(self, parts: Parts) -> e.Conditional:
@@ -279,7 +281,9 @@ class Builder(Transformer[Token, Any]):
             elif joined and _is_generator(joined[-1]):
                 joined[-1] = _extended(joined[-1], [item])
             else:
-                raise error(f"`{item.name.text} in ...` needs `for` before it", "write `e for i in 1..n`", item.name.span)
+                raise error(
+                    f"`{item.name.text} in ...` needs `for` before it", "write `e for i in 1..n`", item.name.span
+                )
         return joined
 
     def generator(self, parts: Parts) -> e.Comprehension:

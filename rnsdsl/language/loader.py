@@ -52,7 +52,9 @@ class _Loader:
                 scope.update({k: v for k, v in self.scopes[main].items() if k not in scope and k not in self.builtins})
         everything = [statement for statements in self.statements.values() for statement in statements]
         own = self.statements[main]
-        tables = {each: each.path_span.source.folder / each.path for each in everything if isinstance(each, p.TableFile)}
+        tables = {
+            each: each.path_span.source.folder / each.path for each in everything if isinstance(each, p.TableFile)
+        }
         program = p.Program(
             source=main,
             scopes=self.scopes,
@@ -100,7 +102,9 @@ class _Loader:
         source = self.sources.setdefault(path.resolve(), read)
         if source in users:
             circle = " -> ".join(Path(each.name).name for each in (*users[users.index(source) :], source))
-            raise error(f"these files use each other in a cycle: {circle}", "move what they share to a third file", use.span)
+            raise error(
+                f"these files use each other in a cycle: {circle}", "move what they share to a third file", use.span
+            )
         if source is read:
             if not use.is_file:
                 self.libraries.add(source)

@@ -133,7 +133,9 @@ class _Checker:
 
     def name(self, name: e.Name, local: frozenset[str]) -> None:
         if name.text not in local and not self.model.lookup(name) and name.text not in self.builtins:
-            remedy = suggestion(name.text, [*local, *self.model.names, *self.builtins], "define it with `param` or `let`")
+            remedy = suggestion(
+                name.text, [*local, *self.model.names, *self.builtins], "define it with `param` or `let`"
+            )
             self.complain(f"`{name.text}` is not defined", remedy, name.span)
 
     def call(self, call: e.Call, local: frozenset[str]) -> None:

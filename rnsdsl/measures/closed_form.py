@@ -50,7 +50,9 @@ def _of_life(life: b.Life) -> ExponentialSum:
         case b.Fixed():
             return ExponentialSum.decay(0, life.chance.works)
         case b.Erlang() if life.stages <= _MOST_MEMBERS:
-            return ExponentialSum(((life.rate, k), life.rate**k * Rational(1, math.factorial(k))) for k in range(life.stages))
+            return ExponentialSum(
+                ((life.rate, k), life.rate**k * Rational(1, math.factorial(k))) for k in range(life.stages)
+            )
     raise NoClosedForm
 
 
@@ -83,7 +85,9 @@ def phases_of(block: b.Block) -> Phases | None:
     if isinstance(block, b.Unit) and isinstance(block.life, b.Exponential | b.Erlang):
         return Phases(block.life.stages if isinstance(block.life, b.Erlang) else 1, block.life.rate, block.dormant)
     if isinstance(block, b.Series) and b.has_independent_parts(block):
-        parts = [(copies, phases) for copies, member in block.members if (phases := phases_of(member)) and phases.stages == 1]
+        parts = [
+            (copies, phases) for copies, member in block.members if (phases := phases_of(member)) and phases.stages == 1
+        ]
         if len(parts) == len(block.members):
             return Phases(1, total(n * each.rate for n, each in parts), total(n * each.dormant for n, each in parts))
     return None
@@ -102,7 +106,9 @@ def _of_standby(block: b.Standby) -> ExponentialSum:
         raise NoClosedForm
     phases = [phases_of(member) for _, member in block.members]
     if all(phases):
-        return _by_states(block, [each for each, (n, _) in zip(phases, block.members, strict=True) if each for _ in range(n)])
+        return _by_states(
+            block, [each for each, (n, _) in zip(phases, block.members, strict=True) if each for _ in range(n)]
+        )
     if block.need > 1 or ages_as_spare(block):
         raise NoClosedForm
     result = ExponentialSum()

@@ -60,7 +60,11 @@ def _essence(block: b.Block) -> b.Block:
     if isinstance(block, b.Shared):
         return _essence(block.block)
     if isinstance(block, b.Series):
-        failing = [each for each in block.members if not (isinstance(each.block, b.Unit) and each.block.life == b.Exponential(0))]
+        failing = [
+            each
+            for each in block.members
+            if not (isinstance(each.block, b.Unit) and each.block.life == b.Exponential(0))
+        ]
         if len(failing) == 1 and failing[0].copies == 1:
             return _essence(failing[0].block)
     return block
@@ -84,7 +88,9 @@ def _refuse_discrete(block: b.Block) -> None:
     while pending:
         part = pending.pop()
         if isinstance(part, Chain) and part.space.discrete:
-            raise error("the mean life of a block that holds a discrete-time chain is not supported", "give the chain rates")
+            raise error(
+                "the mean life of a block that holds a discrete-time chain is not supported", "give the chain rates"
+            )
         if part not in seen:
             seen.add(part)
             pending += [inner for _, inner in part.parts]

@@ -76,7 +76,11 @@ class _Expansion:
         if isinstance(block, b.Shared):
             self._claim(block.hardware)
             inner = self.part(block.block)
-            node = inner if not inner.is_private else _Node(inner.block, inner.children, inner.is_gate, False, block.hardware)
+            node = (
+                inner
+                if not inner.is_private
+                else _Node(inner.block, inner.children, inner.is_gate, False, block.hardware)
+            )
         elif b.shared_in(block) and isinstance(block, GATES):
             node = self.gate(block)
         else:
@@ -150,7 +154,9 @@ def _gate(diagram: Diagram, block: b.Block | None, parts: list[int]) -> int:
             for need, cover in enumerate(covers, 1):
                 if cover != FALSE:
                     works = diagram.if_then(cover, diagram.if_then(diagram.at_least(need, members), TRUE, works), FALSE)
-            return diagram.if_then(element, diagram.if_then(diagram.at_least(block.majority, members), TRUE, works), FALSE)
+            return diagram.if_then(
+                element, diagram.if_then(diagram.at_least(block.majority, members), TRUE, works), FALSE
+            )
     return diagram.if_then(*parts)
 
 

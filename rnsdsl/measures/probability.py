@@ -34,7 +34,11 @@ def chance(block: b.Block, query: Query) -> Chance:
 
 def _measure(block: b.Block, query: Query) -> Chance:
     if isinstance(block, b.Unit):
-        return _repaired_unit(block, query) if query.repaired and block.repair != 0 else lives.survival(block.life, query.time)
+        return (
+            _repaired_unit(block, query)
+            if query.repaired and block.repair != 0
+            else lives.survival(block.life, query.time)
+        )
     if isinstance(block, GATES):
         if isinstance(block, b.Voter) and query.repaired and block.coverage not in (0, 1) and has_repair(block):
             raise error("an adaptive voter with repaired members is not supported", "write it as a `markov` chain")
@@ -80,7 +84,9 @@ def _hides_shared(block: b.Block) -> bool:
     """Whether a shared block sits where its history matters, and not only its state."""
     if "hides" not in block.memo:
         is_plain = isinstance(block, (*GATES, b.Shared))
-        block.memo["hides"] = b.shared_in(block) and (not is_plain or any(_hides_shared(part) for _, part in block.parts))
+        block.memo["hides"] = b.shared_in(block) and (
+            not is_plain or any(_hides_shared(part) for _, part in block.parts)
+        )
     return bool(block.memo["hides"])
 
 
@@ -112,7 +118,9 @@ def _repaired_unit(unit: b.Unit, query: Query) -> Chance:
     if isinstance(life, b.Exponential):
         return Chance.of_hazard((life.rate + unit.repair) * time).choose(CERTAIN, long_run)
     if isinstance(life, b.Weibull):
-        raise error("the availability at an instant of a repaired Weibull unit is not supported", "ask for the long run")
+        raise error(
+            "the availability at an instant of a repaired Weibull unit is not supported", "ask for the long run"
+        )
     return _of_chain(unit, query)
 
 

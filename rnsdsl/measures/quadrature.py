@@ -80,7 +80,9 @@ def _panel_ends(curve: _Curve, tolerance: Real) -> tuple[list[Real], Real, Real]
         last, following = ends[-1], ends[-1] * _RATIO
         height, doubt = curve(last)
         # A far smaller share with a far longer life would show as a curve that stops falling.
-        if following * (height - doubt) <= tolerance * area and (height <= doubt or curve(following)[0] * 2 * _RATIO <= height):
+        if following * (height - doubt) <= tolerance * area and (
+            height <= doubt or curve(following)[0] * 2 * _RATIO <= height
+        ):
             rest = 2 * following * height
             if _stays_down(curve, following, tolerance * area):
                 return [mpmath.mpf(0), *ends], area, rest + tolerance * area

@@ -91,7 +91,11 @@ def _cold_weibull(block: b.Standby, time: b.Time) -> Chance:
     hours = b.given_time(time)
     if isinstance(hours, float) or hours == 0:
         return CERTAIN if hours == 0 else IMPOSSIBLE
-    oldest = sum(math.exp(min(700, float(life.shape) * math.log(float(hours) / float(life.scale)))) for m in members for life in m)
+    oldest = sum(
+        math.exp(min(700, float(life.shape) * math.log(float(hours) / float(life.scale))))
+        for m in members
+        for life in m
+    )
     if oldest > _OLDEST:
         raise error("this standby group is too far past its Weibull lives to be summed", "take it at an earlier time")
     wanted = min(working_bits(), 4 * base_bits())

@@ -99,25 +99,35 @@ def in_full(value: Number) -> Decimal:
 def rough(value: Extended) -> str:
     """A short form for messages."""
     if isinstance(value, Interval):
-        return f"{float(value):.6g}"
-    return plain(to_decimal(value))
+        value = Interval(value.high, value.high, 0)
+        return brief(to_decimal(value, 6))
+    return brief(
+        to_decimal(value, 15) if not isinstance(value, int) or abs(value) < 10**18 else to_decimal(enclose(value), 3)
+    )
 
 
 def plain(value: Decimal) -> str:
-    """The shortest usual spelling: 0.25, 1200, 3.2999e-7."""
+    """The usual spelling, with every digit that the value has: 0.25, 1200, 3.2999e-7."""
     if not value.is_finite():
         return "infinite"
     negative, digits, exponent = value.as_tuple()
     assert isinstance(exponent, int)
     if not value:
         return f"0e{exponent}" if exponent < -50 else "0"
-    text, lead, minus = "".join(map(str, digits)), value.adjusted(), "-" if negative else ""
-    if exponent == 0 and (lead < 21 or not text.endswith("0" * 6)):
-        return minus + text
-    if -4 < lead < len(text) or 0 <= lead < 6:
-        return f"{value:f}".rstrip("0").rstrip(".") if exponent < 0 else f"{value:f}"
-    rest = text[1:].rstrip("0")
-    return f"{minus}{text[0]}{'.' if rest else ''}{rest}e{lead}"
+    text, lead = "".join(map(str, digits)), value.adjusted()
+    if lead > 20 and exponent == 0 and text.endswith("0" * 16):
+        text = text.rstrip("0")
+    elif -4 < lead < len(text):
+        return f"{value:f}"
+    return f"{'-' if negative else ''}{text[0]}{'.' if text[1:] else ''}{text[1:]}e{lead}"
+
+
+def brief(value: Decimal) -> str:
+    """Without trailing zeros."""
+    if not value.is_finite() or not value:
+        return plain(value)
+    trimmed = value.normalize(decimal_context(len(value.as_tuple().digits)))
+    return f"{trimmed:f}" if 0 <= trimmed.adjusted() < len(value.as_tuple().digits) < 20 else plain(trimmed)
 
 
 def shortened(value: Decimal, digits: int) -> Decimal:

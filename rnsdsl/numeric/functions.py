@@ -165,7 +165,9 @@ def exp(value: Number) -> Number:
         raise Undecided if inside.good_bits < 2 else _too_large()
     if mpf_cmp(inside.low, _VANISHING) < 0:
         nearest = _VANISHING if mpf_cmp(inside.high, _VANISHING) < 0 else inside.high
-        result = Interval(fzero, _rising(mpf_exp, Interval(nearest, nearest, 0), _EXP).high, hash((_EXP, inside.origin)))
+        result = Interval(
+            fzero, _rising(mpf_exp, Interval(nearest, nearest, 0), _EXP).high, hash((_EXP, inside.origin))
+        )
     else:
         result = _rising(mpf_exp, inside, _EXP)
     if not inside.high[0]:

@@ -224,4 +224,3 @@ def to_rational(raw: Raw) -> Exact:
     sign, mantissa, exponent, _ = raw
     top = int(-mantissa if sign else mantissa)
     return top << exponent if exponent >= 0 else Rational(top, 1 << -exponent)
-

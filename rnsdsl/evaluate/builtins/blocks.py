@@ -41,7 +41,9 @@ def make_voter(members_and_element: Value, coverage: Number) -> b.Block:
 def make_residue(channels: Value, moduli: Moduli, least_range: Number | None) -> b.Block:
     members = tuple(b.Copies(1, kinds.block(channel)) for channel in kinds.items(channels))
     if len(members) != len(moduli.all):
-        raise error(f"there are {len(moduli.all)} moduli but {len(members)} channels", "give one block for each modulus")
+        raise error(
+            f"there are {len(moduli.all)} moduli but {len(members)} channels", "give one block for each modulus"
+        )
     return b.Residue(members, moduli.all, math.prod(moduli.info) if least_range is None else ceil(least_range))
 
 
@@ -95,7 +97,9 @@ def _rns(call: Invocation) -> Value:
         if isinstance(channels, Let | Markov):
             channels = make_list([call.call_function(channels, (m,), {}, call.site) for m in moduli.all])
         elif isinstance(channels, b.Block):
-            raise kinds.mismatch(channels, "a function of the modulus", "define `block channel(m) = ...` and pass `channel`")
+            raise kinds.mismatch(
+                channels, "a function of the modulus", "define `block channel(m) = ...` and pass `channel`"
+            )
         return call.apply(make_residue, channels, moduli, least_range)
 
     return once_known(call.checked(0, as_moduli), over, call.site)

@@ -24,7 +24,9 @@ _ROUNDING = Rational(1, 10**14)  # what a matrix saved from doubles may be off b
 
 def _rows(matrix: Value, discrete: bool, folder: Path) -> Rows:
     where = f" of {matrix}" if isinstance(matrix, str) else ""
-    rows = read_matrix(folder / matrix) if isinstance(matrix, str) else [kinds.items(row) for row in kinds.items(matrix)]
+    rows = (
+        read_matrix(folder / matrix) if isinstance(matrix, str) else [kinds.items(row) for row in kinds.items(matrix)]
+    )
     if not rows:
         raise error("the matrix is empty", "give one row for each state")
     for number, row in enumerate(rows, 1):
@@ -33,7 +35,9 @@ def _rows(matrix: Value, discrete: bool, folder: Path) -> Rows:
             raise error(cause, "give each state one row and one column")
     check = _probabilities if discrete else _rates
     checked = (check([kinds.number(cell) for cell in row], i, f"row {i + 1}{where}") for i, row in enumerate(rows))
-    return tuple(tuple((j, cell) for j, cell in enumerate(row) if j != i and sign(cell)) for i, row in enumerate(checked))
+    return tuple(
+        tuple((j, cell) for j, cell in enumerate(row) if j != i and sign(cell)) for i, row in enumerate(checked)
+    )
 
 
 def _is_rounding(error_: Number, scale: Number) -> bool:
@@ -42,16 +46,22 @@ def _is_rounding(error_: Number, scale: Number) -> bool:
 
 def _rates(row: list[Number], own: int, name: str) -> Sequence[Number]:
     leaving = total(
-        kinds.non_negative(cell, f"the rate in {name}, column {j + 1},") for j, cell in enumerate(row) if j != own and cell
+        kinds.non_negative(cell, f"the rate in {name}, column {j + 1},")
+        for j, cell in enumerate(row)
+        if j != own and cell
     )
     if sign(row[own]) and not _is_rounding(row[own] + leaving, leaving):
         cause = f"{name} has {rough(row[own])} on the diagonal, but its other rates sum to {rough(leaving)}"
-        raise error(cause, "the diagonal is 0 or minus that sum; for a matrix of probabilities, write `probabilities =`")
+        raise error(
+            cause, "the diagonal is 0 or minus that sum; for a matrix of probabilities, write `probabilities =`"
+        )
     return row
 
 
 def _probabilities(row: list[Number], own: int, name: str) -> Sequence[Number]:
-    summed = total(kinds.probability(cell, f"the entry in {name}, column {j + 1},") for j, cell in enumerate(row) if cell)
+    summed = total(
+        kinds.probability(cell, f"the entry in {name}, column {j + 1},") for j, cell in enumerate(row) if cell
+    )
     if not _is_rounding(summed - 1, 1):
         remedy = "each row of probabilities sums to 1; for a matrix of rates, write `rates =`"
         raise error(f"{name} sums to {plain(in_full(summed))}, not to 1", remedy)
@@ -81,7 +91,9 @@ def _make_chain(rows: Rows, up: frozenset[int], start: int, discrete: bool, name
     def build() -> StateSpace:
         from rnsdsl.measures.markov.graphs import explore
 
-        space = explore(name, start, lambda state: rows[state], up.__contains__, lambda i: str(i + 1), declared, discrete)
+        space = explore(
+            name, start, lambda state: rows[state], up.__contains__, lambda i: str(i + 1), declared, discrete
+        )
         assert space is not None
         return space
 

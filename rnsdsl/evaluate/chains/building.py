@@ -21,8 +21,12 @@ def build_space(template: Template, binding: Binding) -> StateSpace:
     grid = Grid(states)
     if _FEW_STATES < grid.size <= limits.DECLARED_STATES:
         return grid.build()
-    space = explore(template.name, states.start(), states.moves, states.is_up, str, states.named, most=limits.EXPLORED_STATES)
+    space = explore(
+        template.name, states.start(), states.moves, states.is_up, str, states.named, most=limits.EXPLORED_STATES
+    )
     if space is None:
-        cause = f"{template.name} declares {rough(grid.size)} states or more, above the limit of {limits.DECLARED_STATES:,}"
+        cause = (
+            f"{template.name} declares {rough(grid.size)} states or more, above the limit of {limits.DECLARED_STATES:,}"
+        )
         raise error(cause, "narrow the ranges of its indices, or count like units instead of naming each")
     return space

@@ -55,7 +55,11 @@ class Column(NamedTuple):
     def integers(self) -> Array | None:
         """The values themselves, if they are all small whole numbers."""
         if isinstance(self.table, range):
-            return self.codes.astype(np.int64) + self.table.start if max(abs(self.table.start), abs(self.table.stop)) < 2**31 else None
+            return (
+                self.codes.astype(np.int64) + self.table.start
+                if max(abs(self.table.start), abs(self.table.stop)) < 2**31
+                else None
+            )
         is_small = len(self.table) == 1 and type(self.table[0]) is int and abs(self.table[0]) < 2**31
         return np.asarray(self.table[0], dtype=np.int64) if is_small else None
 
@@ -71,7 +75,11 @@ def _compact(codes: Array, values: Sequence[Value]) -> Column:
 
 
 def combine(function: Callable[..., Value], columns: Sequence[Column]) -> Column:
-    if function in _INTEGER_OPERATIONS and (left := columns[0].integers) is not None and (right := columns[1].integers) is not None:
+    if (
+        function in _INTEGER_OPERATIONS
+        and (left := columns[0].integers) is not None
+        and (right := columns[1].integers) is not None
+    ):
         result = np.asarray(_INTEGER_OPERATIONS[function](left, right))
         if result.dtype == bool:
             return Column(result.astype(np.int8), [False, True])
@@ -113,7 +121,11 @@ class Columns:
         if isinstance(value, OpenList):
             return combine(lambda *items: items, [self.of(item, depth) for item in value])
         if isinstance(value, Apply) and not isinstance(value, Deferred):
-            if value.function in (sum_of, product_of) and len(value.operands) == 1 and type(value.operands[0]) is OpenList:
+            if (
+                value.function in (sum_of, product_of)
+                and len(value.operands) == 1
+                and type(value.operands[0]) is OpenList
+            ):
                 step = operators.add if value.function is sum_of else operators.multiply
                 parts = (self.of(item, depth) for item in value.operands[0])
                 *_, total = itertools.accumulate(parts, lambda left, right: combine(step, [left, right]))

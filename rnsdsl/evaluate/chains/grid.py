@@ -79,7 +79,9 @@ class _Box:
         return keys.mapped(lambda key: known.get(key, -1), np.int32)
 
     def cell(self, key: Key) -> int:
-        return self.offset + sum(int(self.places(i, [value])[0]) * self.strides[i] for i, value in enumerate(key.indices))
+        return self.offset + sum(
+            int(self.places(i, [value])[0]) * self.strides[i] for i, value in enumerate(key.indices)
+        )
 
     def key(self, cell: int) -> Key:
         places = np.unravel_index(cell - self.offset, self.shape)
@@ -141,7 +143,10 @@ class Grid:
                 is_faulty[box.numbers[box.spread(where)]] = True
 
         applies = np.ones((), dtype=bool)
-        for test in (*map(lambda index, match: self._matching(box, index.variable, match), box.family.indices, move.matches), box.columns.of(move.condition)):
+        for test in (
+            *map(lambda index, match: self._matching(box, index.variable, match), box.family.indices, move.matches),
+            box.columns.of(move.condition),
+        ):
             blame(applies & test.where_is(FAILED))
             applies = applies & test.where_is(True)
         rates = box.columns.of(move.rate)

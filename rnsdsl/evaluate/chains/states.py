@@ -30,7 +30,9 @@ class States:
 
     def bound(self, key: Key) -> Binding:
         """For a key with only its first indices, too."""
-        return self.binding.extended({index.variable: v for index, v in zip(key.family.indices, key.indices, strict=False)})
+        return self.binding.extended(
+            {index.variable: v for index, v in zip(key.family.indices, key.indices, strict=False)}
+        )
 
     def lookup(self, key: Key) -> Key | None:
         """The declared state that these indices name."""
@@ -49,7 +51,11 @@ class States:
         else:
             found = next((each for each in values if kinds.key(each) == wanted), None)
         key = Key(before.family, (*before.indices, found))
-        return key if found is not None and (index.condition is True or resolve(index.condition, self.bound(key))) else None
+        return (
+            key
+            if found is not None and (index.condition is True or resolve(index.condition, self.bound(key)))
+            else None
+        )
 
     def named(self, name: str, indices: tuple[Value, ...]) -> Key:
         """The state that a measure asks for."""
@@ -59,7 +65,9 @@ class States:
             raise error(f"the states of {self.template.name} have names", f"write {self.template.name}.{first}")
         found = self.lookup(Key(family, indices)) if len(indices) == len(family.indices) else None
         if found is None:
-            raise error(f"{self.template.name} has no state {Key(family, indices)}", "check its indices against `state`")
+            raise error(
+                f"{self.template.name} has no state {Key(family, indices)}", "check its indices against `state`"
+            )
         return found
 
     def start(self) -> Key:
@@ -106,4 +114,8 @@ class States:
 
 
 def matches(index: Value, wanted: Value) -> bool:
-    return bool(index == wanted) if type(index) is type(wanted) is int else operators.equal(kinds.key(index), kinds.key(wanted))
+    return (
+        bool(index == wanted)
+        if type(index) is type(wanted) is int
+        else operators.equal(kinds.key(index), kinds.key(wanted))
+    )

@@ -96,7 +96,9 @@ def define_chain(evaluator: Evaluator, written: p.Markov, name: str, scope: Scop
         decisions, uses_time = read[0]
         key = (binding.now if uses_time else None, *(decision.resolve(binding) for decision in decisions))
         if key not in chains:
-            chains[key] = chain_for(Binding({decision: binding.values[decision] for decision in decisions}, binding.now))
+            chains[key] = chain_for(
+                Binding({decision: binding.values[decision] for decision in decisions}, binding.now)
+            )
         return chains[key]
 
     read: list[tuple[tuple[Value, ...], bool]] = []
@@ -151,8 +153,12 @@ class _Reader:
             raise site.error(f"{self.written.name.text} has no state `{name}`", remedy)
         family = self.families[name]
         if len(pattern.indices) != len(family.indices):
-            declared = f"{name}[{', '.join(index.variable.label for index in family.indices)}]" if family.indices else name
-            raise site.error(f"the state `{name}` is given the wrong number of indices", f"it is declared as {declared}")
+            declared = (
+                f"{name}[{', '.join(index.variable.label for index in family.indices)}]" if family.indices else name
+            )
+            raise site.error(
+                f"the state `{name}` is given the wrong number of indices", f"it is declared as {declared}"
+            )
         return family
 
     def _place(self, pattern: p.StatePattern, scope: Scope) -> Place:
@@ -163,7 +169,9 @@ class _Reader:
         family = self._family(transition.source)
         scope = self.scopes[family.name]
         matches = tuple(
-            None if isinstance(written, e.Name) and written.text == index.variable.label else self._value(written, scope)
+            None
+            if isinstance(written, e.Name) and written.text == index.variable.label
+            else self._value(written, scope)
             for written, index in zip(transition.source.indices, family.indices, strict=True)
         )
         condition = self._value(transition.condition, scope, is_condition=True)

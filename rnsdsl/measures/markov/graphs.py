@@ -89,7 +89,9 @@ def absorbing(graph: Graph, groups: Array) -> tuple[Graph, Array]:
     merged = np.arange(graph.size, dtype=np.int32)
     merged[grouped] = grouped[first][which]
     used = groups[graph.sources] < 0
-    return from_start(Graph(graph.size, graph.sources[used], merged[graph.targets[used]], graph.codes[used], graph.rates))
+    return from_start(
+        Graph(graph.size, graph.sources[used], merged[graph.targets[used]], graph.codes[used], graph.rates)
+    )
 
 
 def restarting(graph: Graph, ends: Array) -> Graph:
@@ -111,7 +113,9 @@ def exact_rows(graph: Graph) -> list[dict[int, Number]]:
     return rows
 
 
-def pair_codes(first: Array, first_count: int, second: Array, second_count: int) -> tuple[Array, Sequence[tuple[int, int]]]:
+def pair_codes(
+    first: Array, first_count: int, second: Array, second_count: int
+) -> tuple[Array, Sequence[tuple[int, int]]]:
     """One code for each distinct pair of codes, and the pair that each stands for."""
     joint = first.astype(np.int64) * second_count + second
     if first_count * second_count <= 4 * joint.size + 1024:

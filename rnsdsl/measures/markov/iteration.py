@@ -31,7 +31,9 @@ class _Sweeper:
         self.size = rates.shape[0]
         self.leaving = rates.sum(axis=1)
         counts = np.diff(rates.indptr)
-        jumps = csr_array((rates.data / np.repeat(self.leaving, counts), rates.indices, rates.indptr), shape=rates.shape)
+        jumps = csr_array(
+            (rates.data / np.repeat(self.leaving, counts), rates.indices, rates.indptr), shape=rates.shape
+        )
         self.incoming = jumps.T.tocsr()
         self.rounding = (np.diff(self.incoming.indptr) + counts.max() + 4) * ROUNDOFF
         self._later = triu(self.incoming, 1, format="csr")

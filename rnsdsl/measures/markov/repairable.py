@@ -132,7 +132,9 @@ class _Layout:
             channels = [self._one(member) for _, member in block.members]
             factors = [np.array([1, modulus], dtype=object) for modulus in block.moduli]
             return lambda working: np.asarray(
-                reduce(np.multiply, (f[np.asarray(c(working), dtype=int)] for f, c in zip(factors, channels, strict=True)))
+                reduce(
+                    np.multiply, (f[np.asarray(c(working), dtype=int)] for f, c in zip(factors, channels, strict=True))
+                )
                 >= block.range
             )
         counts = [self._copies(*member) for member in _merged(block.members)]
@@ -163,7 +165,11 @@ class _Layout:
         if not members:
             return lambda _: np.array(0)
         copies, unit = members[0]
-        if len(members) > 1 or block.switch != 1 or not (isinstance(unit, b.Unit) and isinstance(unit.life, b.Exponential)):
+        if (
+            len(members) > 1
+            or block.switch != 1
+            or not (isinstance(unit, b.Unit) and isinstance(unit.life, b.Exponential))
+        ):
             cause = "a repaired standby group needs like units with a constant rate, and a perfect switch"
             raise error(cause, "write any other as a `markov` chain")
         working = self._add(_Axis(copies + 1, lambda: _like_units(unit, copies, block.need)))
@@ -218,7 +224,10 @@ def _erlang(unit: b.Unit) -> _Axis:
         raise _unsupported("a unit without a constant rate or an Erlang life")
     passed = np.arange(life.stages + 1)
     alive = (passed < life.stages).astype(int)
-    moves = [_Moves(passed, passed + 1, alive, life.rate, False), _Moves(passed, 0 * passed, 1 - alive, unit.repair, True)]
+    moves = [
+        _Moves(passed, passed + 1, alive, life.rate, False),
+        _Moves(passed, 0 * passed, 1 - alive, unit.repair, True),
+    ]
     return _Axis(len(passed), lambda: _Part(alive, (1 - alive) * (unit.repair != 0), _present(moves)))
 
 
@@ -239,7 +248,11 @@ def _counted(single: _Part, copies: int) -> _Part:
             for source, count in Counter(state).items():
                 place = state.index(source)
                 for target, times in leaving.get(source, ()):
-                    found.append((number, numbers[tuple(sorted((*state[:place], target, *state[place + 1 :])))], count * times))
+                    found.append(
+                        (number, numbers[tuple(sorted((*state[:place], target, *state[place + 1 :])))], count * times)
+                    )
         sources, targets, counts = np.array(found).T
         moves.append(own._replace(sources=sources, targets=targets, times=counts))
-    return replace(single, working=single.working[table].sum(axis=1), waiting=single.waiting[table].sum(axis=1), moves=moves)
+    return replace(
+        single, working=single.working[table].sum(axis=1), waiting=single.waiting[table].sum(axis=1), moves=moves
+    )

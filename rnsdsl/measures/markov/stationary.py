@@ -34,7 +34,9 @@ def stationary(graph: Graph, name: str, purpose: str) -> Weights:
         weights = None if must_iterate() else _in_full_precision(graph)
         weights = weights or remembered(("stationary", graph.digest), lambda: _from_graph(graph))
     except Unsolved as reason:
-        remedy = "leave out --markov-solver and --tolerance" if must_iterate() else "lump like states, or split the chain"
+        remedy = (
+            "leave out --markov-solver and --tolerance" if must_iterate() else "lump like states, or split the chain"
+        )
         raise error(f"no {purpose} could be found for {name} ({graph.size:,} states): {reason}", remedy) from None
     note_method(name, graph.size, purpose, weights.method)
     return weights

@@ -1,0 +1,177 @@
+"""The public face of a model."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from decimal import Decimal
+from fractions import Fraction
+from pathlib import Path
+from typing import TypeAlias, TypedDict, Unpack, get_args
+
+from rnsdsl import limits
+from rnsdsl.api.checking import summarise
+from rnsdsl.api.solving import Solver, known
+from rnsdsl.diagnostics import ModelError, error
+from rnsdsl.evaluate.builtins import SIGNATURES
+from rnsdsl.evaluate.instance import Instance
+from rnsdsl.ir.expressions import Constant, Name
+from rnsdsl.ir.program import Program, Report, Setting
+from rnsdsl.language.decoding import read_source, source_of
+from rnsdsl.language.loader import load_program
+from rnsdsl.language.names import check_expression, check_setting
+from rnsdsl.language.parser import parse_expression, parse_setting
+from rnsdsl.language.remedies import explained
+from rnsdsl.language.usage import all_expressions
+from rnsdsl.results import Figure, Method, Solution, Summary
+from rnsdsl.runtime import MarkovSolver, Progress, Run, running
+
+Input: TypeAlias = "str | int | float | Decimal | Fraction | Sequence[Input]"
+"""A text is an expression of the language, such as "50 FIT". A float means the decimal that it prints as."""
+
+
+class Options(TypedDict, total=False):
+    digits: int
+    markov_solver: MarkovSolver
+    tolerance: float | None
+    on_progress: Progress | None
+
+
+@contextmanager
+def session(options: Options, files: Mapping[str, bytes] | None = None) -> Iterator[Run]:
+    run = Run(**options, files=files or {})
+    if not 1 <= run.digits <= limits.DIGITS:
+        raise error(f"the number of digits cannot be {run.digits}", f"ask for 1 to {limits.DIGITS:,}")
+    if run.tolerance is not None and not 0 < run.tolerance < 1:
+        raise error(f"the tolerance cannot be {run.tolerance}", "give a relative error such as 1e-9")
+    if run.markov_solver not in get_args(MarkovSolver):
+        raise error(f"there is no Markov solver `{run.markov_solver}`", "choose auto, direct or iterative")
+    with running(run), explained():
+        yield run
+
+
+def as_expression(value: Input) -> str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, Iterable):
+        return f"[{', '.join(map(as_expression, value))}]"
+    return str(value)
+
+
+class Model:
+    """A parsed model with its inputs. It never changes: `set` gives a new one. Make one with `load` or `loads`."""
+
+    def __init__(self, program: Program, settings: Sequence[Setting] = ()) -> None:
+        self._program = program
+        self._settings = tuple(settings)
+
+    @property
+    def goals(self) -> tuple[str, ...]:
+        return tuple(self._program.goals)
+
+    @property
+    def reports(self) -> tuple[str, ...]:
+        return tuple(self._program.reports)
+
+    def set(self, inputs: Mapping[str, Input] | None = None, /, **more: Input) -> Model:
+        """With params, decisions or the mission replaced: `set({"lambda": 1e-8, "x[3]": 2}, mission="2 days")`."""
+        return with_settings(
+            self, [f"{name}={as_expression(value)}" for name, value in {**(inputs or {}), **more}.items()]
+        )
+
+    def solve(
+        self,
+        goals: str | Sequence[str] | None = None,
+        *,
+        methods: Sequence[Method] = ("greedy", "exact"),
+        time_limit: float | None = None,
+        **options: Unpack[Options],
+    ) -> Solution:
+        """Solves the goals (all, unless some are named) and evaluates the reports that need no other goal."""
+        if not methods or not set(methods) <= set(get_args(Method)):
+            raise error(f"there is no method `{', '.join(methods)}`", "choose among greedy, exact and dp")
+        if time_limit is not None and not time_limit >= 0:
+            raise error(f"the time limit cannot be {time_limit}", "give a number of seconds")
+        with session(options):
+            names = self.goals if goals is None else [goals] if isinstance(goals, str) else goals
+            chosen = list(dict.fromkeys(known(name, self._program.goals, "goal") for name in names))
+            reports = [each for each in self._program.reports.values() if all(g.text in chosen for g in each.goals)]
+            in_order = [method for method in get_args(Method) if method in methods]
+            return Solver(instance_of(self), chosen, reports, in_order).solve(time_limit)
+
+    def report(self, name: str, **options: Unpack[Options]) -> Figure:
+        """One report's value. A goal that it needs is solved first."""
+        return self._value_of(self._program.reports[known(name, self._program.reports, "report")], options)
+
+    def evaluate(self, expression: str, *, goal: str | None = None, **options: Unpack[Options]) -> Figure:
+        """Any expression of the language; with `goal`, at that goal's exact design."""
+        with session(options):
+            written = parse_expression(source_of(expression, "<expression>", self._program.source.folder))
+            if found := check_expression(written, self._program, SIGNATURES):
+                raise ModelError(*found)
+        goals = (Name(written.span, known(goal, self._program.goals, "goal")),) if goal else ()
+        return self._value_of(Report(Name(written.span, expression), written, goals, ()), options)
+
+    def _value_of(self, report: Report, options: Options) -> Figure:
+        with session(options):
+            solution = Solver(instance_of(self), [], [report], []).solve(strategy="quick")
+        for name, reason in solution.skipped.items():
+            raise error(
+                f"`{name}` has no value: {reason}", "solve the goal to see how near it can get", report.value.span
+            )
+        return solution.reports[report.name.text]
+
+    def check(self) -> Summary:
+        """Raises ModelError with the mistakes that show without solving."""
+        with session({}):
+            return summarise(instance_of(self))
+
+
+def load(path: str | os.PathLike[str]) -> Model:
+    with session({}):
+        return Model(load_program(read_source(Path(path)), SIGNATURES, Path(path)))
+
+
+def loads(text: str, *, folder: str | os.PathLike[str] = ".", name: str = "<model>") -> Model:
+    """Tables and used files are found in `folder`. Messages call the text `name`."""
+    with session({}):
+        return Model(load_program(source_of(text, name, Path(folder)), SIGNATURES))
+
+
+def instance_of(model: Model) -> Instance:
+    return Instance(model._program, model._settings)
+
+
+def parsed_setting(program: Program, text: str, flag: str = "--set") -> Setting:
+    source = source_of(text, flag, program.source.folder)
+    if "=" not in text:
+        raise error("a setting needs a name and a value", "write NAME=VALUE, as in lambda=1e-8", source.beginning)
+    setting = parse_setting(source)
+    if found := check_setting(setting, program, SIGNATURES):
+        raise ModelError(*found)
+    return setting
+
+
+def with_settings(model: Model, texts: Iterable[str]) -> Model:
+    """Each text is `NAME=EXPR`."""
+    with session({}):
+        return Model(model._program, (*model._settings, *(parsed_setting(model._program, text) for text in texts)))
+
+
+def input_files(model: Model) -> list[Path]:
+    """The model's own file, those that it uses, its tables, and any other file that one of its texts names."""
+    written = [*all_expressions(model._program), *(setting.value for setting in model._settings)]
+    named = [
+        each.span.source.folder / each.value
+        for each in written
+        if isinstance(each, Constant) and isinstance(each.value, str)
+    ]
+    named += [
+        model._program.source.folder / cell
+        for rows in model._program.tables.values()
+        for row in rows
+        for cell in row.cells.values()
+        if isinstance(cell, str) and "." in cell
+    ]
+    return list(dict.fromkeys([*model._program.files, *(path for path in named if os.path.isfile(path))]))  # noqa: PTH113

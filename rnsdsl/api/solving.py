@@ -1,0 +1,113 @@
+"""Solving a model's goals and evaluating its reports."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Mapping, Sequence
+
+from rnsdsl.api.checking import Mistakes, moduli_ranges, validate
+from rnsdsl.diagnostics import error, listed, suggestion
+from rnsdsl.evaluate.figures import certain, figure
+from rnsdsl.evaluate.instance import Design, Instance
+from rnsdsl.evaluate.open import Site, once_known
+from rnsdsl.ir.program import Report
+from rnsdsl.optimize.contest import Contest
+from rnsdsl.optimize.exact import Strategy
+from rnsdsl.results import Figure, Interrupted, Method, Solution
+from rnsdsl.runtime import current_run, deadline, note
+
+
+def known(name: str, among: Mapping[str, object], kind: str) -> str:
+    if name not in among:
+        otherwise = f"the model's {kind}s are {listed(among)}" if among else f"the model has no {kind}"
+        raise error(f"there is no {kind} `{name}`", suggestion(name, among, otherwise))
+    return name
+
+
+class Solver:
+    def __init__(
+        self, instance: Instance, goals: Sequence[str], reports: Sequence[Report], methods: Sequence[Method]
+    ) -> None:
+        self.instance, self.goals, self.methods = instance, goals, methods
+        self.reports = reports
+        self.needed = {goal.text for report in reports for goal in report.goals}
+        names = [name for name in instance.program.goals if name in goals or name in self.needed]
+        self.contests = {name: Contest(instance, instance.program.goals[name]) for name in names}
+        self.figures: dict[str, Figure] = {}
+        self.skipped: dict[str, str] = {}
+
+    def solve(self, time_limit: float | None = None, strategy: Strategy = "exact", with_steps: bool = True) -> Solution:
+        ends = math.inf if time_limit is None else time.monotonic() + time_limit
+        mistakes = Mistakes()
+        validate(self.instance, [each.task for each in self.contests.values()], self.reports, mistakes)
+        mistakes.raise_any()
+        try:
+            with deadline(ends):
+                self._run_goals(strategy, with_steps, mistakes)
+            for report in self.reports:
+                if not (mistakes.found and report.goals):
+                    mistakes.attempt(lambda: self._evaluate(report), Site(report.value.span))  # noqa: B023
+        except KeyboardInterrupt:
+            self.skipped |= {
+                each.name.text: "interrupted" for each in self.reports if each.name.text not in self.figures
+            }
+            raise Interrupted(self._solution()) from None
+        mistakes.raise_any()
+        return self._solution()
+
+    def _run_goals(self, strategy: Strategy, with_steps: bool, mistakes: Mistakes) -> None:
+        """Greedy goes first for all, so that each goal has a design if time runs out."""
+        for name, contest in self.contests.items():
+            is_shown = with_steps and name in self.goals and "greedy" in self.methods
+            mistakes.attempt(lambda: contest.run_greedy(is_shown), contest.site)  # noqa: B023
+        for name, contest in self.contests.items() if not mistakes.found else ():
+            methods = [each for each in self.methods if each != "greedy" and name in self.goals]
+            for method in methods or (["exact"] if name in self.needed else []):
+                mistakes.attempt(lambda: contest.run_exact(method, "dp" if method == "dp" else strategy), contest.site)  # noqa: B023
+
+    def design_for(self, report: Report, own: Instance) -> Design | None:
+        """None if a goal that it names has no design."""
+        design = {**own.fixed}
+        for goal in report.goals:
+            chosen, result = self.contests[goal.text].exact_design or (None, None)
+            if chosen is None or result is None:
+                self.skipped[report.name.text] = f"goal {goal.text} has no design"
+                return None
+            if result.status != "optimal":
+                note(
+                    f"Report {report.name.text} uses the best design found for {goal.text}, which is not proved optimal."
+                )
+            same = own is self.instance
+            design |= (
+                chosen if same else {own.decisions[d.label]: v for d, v in chosen.items() if d.label in own.decisions}
+            )
+        return design | dict(own.fixed_by(report.settings))
+
+    def _evaluate(self, report: Report) -> None:
+        own, site, name = self.instance.with_settings(report.settings), Site(report.value.span), report.name.text
+        design = self.design_for(report, own)
+        if design is not None:
+
+            def compute() -> Figure:
+                value = own.resolved(own.evaluator.value(report.value), design, site)
+                found: Figure = once_known(value, lambda known: figure(known, name), site)
+                return found
+
+            self.figures[name] = certain(compute, site)
+
+    def _solution(self) -> Solution:
+        goals = {name: self.contests[name].result(self.methods) for name in self.goals}
+        warnings = [
+            *self.instance.program.warnings,
+            *(each for name in self.goals for each in self.contests[name].warnings()),
+        ]
+        return Solution(goals, self.figures, self.skipped, moduli_ranges(self.instance), notes(), tuple(warnings))
+
+
+def notes() -> tuple[str, ...]:
+    run, methods = current_run(), []
+    for (chain, purpose, method), (least, most) in run.methods.items():
+        size = f"{least:,}" if least == most else f"{least:,} to {most:,}"
+        methods.append(f"{chain} ({size} states): {purpose} by {method}.")
+    return *methods, *run.notes

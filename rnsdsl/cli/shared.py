@@ -1,0 +1,154 @@
+"""What the commands have in common: their options, exit statuses, progress bar and error handling."""
+
+from __future__ import annotations
+
+import functools
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from enum import IntEnum, StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, ParamSpec
+
+import typer
+
+import rnsdsl
+from rnsdsl.api.model import Options, with_settings
+from rnsdsl.output.messages import render
+from rnsdsl.output.text import Style, printable
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+P = ParamSpec("P")
+
+_QUIET_SECONDS = 1.5
+
+
+class Exit(IntEnum):
+    SOLVED = 0
+    INFEASIBLE = 1
+    WRONG_INPUT = 2
+    UNPROVED = 3
+    OWN_FAULT = 70
+    INTERRUPTED = 130
+
+
+class MarkovSolver(StrEnum):
+    auto = "auto"
+    direct = "direct"
+    iterative = "iterative"
+
+
+ModelPath = Annotated[Path, typer.Argument(metavar="MODEL", help="A .rns file.", show_default=False, readable=False)]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="NAME=EXPR", help='Replace a param or the mission, or fix a decision: "lambda=50 FIT".'
+    ),
+]
+Digits = Annotated[int | None, typer.Option(metavar="N", help="Significant digits.  [default: 15]", show_default=False)]
+TimeLimit = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="Stop then, with the best design and a bound.")
+]
+Solver = Annotated[MarkovSolver, typer.Option(help="How chains are solved.")]
+Tolerance = Annotated[
+    float | None, typer.Option(metavar="E", help="Solve chains by iteration, to this relative error.")
+]
+Force = Annotated[bool, typer.Option("--force", help="Replace the output file if it exists.")]
+
+
+def load(path: Path, settings: list[str] | None) -> rnsdsl.Model:
+    return with_settings(rnsdsl.load(path), settings or ())
+
+
+def complain(diagnostics: Iterable[rnsdsl.Diagnostic]) -> None:
+    sys.stdout.flush()
+    for diagnostic in diagnostics:
+        print(render(diagnostic, Style(sys.stderr)), end="\n\n", file=sys.stderr)
+
+
+def guarded(command: Callable[P, Exit]) -> Callable[P, None]:
+    @functools.wraps(command)
+    def run(*args: P.args, **kwargs: P.kwargs) -> None:
+        try:
+            status = command(*args, **kwargs)
+        except rnsdsl.ModelError as failure:
+            complain(failure.diagnostics)
+            status = Exit.WRONG_INPUT
+        except MemoryError:
+            complain([rnsdsl.Diagnostic("there is not enough memory for this model", "make it smaller, or free some")])
+            status = Exit.WRONG_INPUT
+        except KeyboardInterrupt:
+            status = Exit.INTERRUPTED
+        except BrokenPipeError:
+            raise
+        except Exception as fault:
+            cause = f"rnsdsl itself has failed, through no fault of the model: {type(fault).__name__}: {fault}"
+            complain([rnsdsl.Diagnostic(cause, "please report it with the model; the Python API gives the full trace")])
+            status = Exit.OWN_FAULT
+        raise typer.Exit(status)
+
+    return run
+
+
+class _Bar:
+    """On a terminal's standard error, once the work has taken a while."""
+
+    def __init__(self) -> None:
+        self._due = time.monotonic() + _QUIET_SECONDS
+        self._progress: Progress | None = None
+        self._activity = ""
+
+    def __call__(self, activity: str, done: float, total: float | None) -> None:
+        if time.monotonic() < self._due:
+            return
+        progress = self._progress or self._start()
+        if activity != self._activity:
+            for task in progress.task_ids:
+                progress.remove_task(task)
+            progress.add_task(printable(activity), total=total)
+            self._activity = activity
+        progress.update(progress.task_ids[0], completed=done, total=total)
+
+    def _start(self) -> Progress:
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+        columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+        self._progress = Progress(
+            *columns, console=Console(stderr=True), transient=True, redirect_stdout=False, redirect_stderr=False
+        )
+        self._progress.start()
+        return self._progress
+
+    def close(self) -> None:
+        if self._progress:
+            self._progress.stop()
+
+
+@contextmanager
+def options(
+    digits: int | None = None, markov_solver: MarkovSolver = MarkovSolver.auto, tolerance: float | None = None
+) -> Iterator[Options]:
+    bar = _Bar()
+    try:
+        yield Options(
+            digits=15 if digits is None else digits,
+            markov_solver=markov_solver.value,
+            tolerance=tolerance,
+            on_progress=bar if sys.stderr.isatty() else None,
+        )
+    finally:
+        bar.close()
+
+
+def status_of(solution: rnsdsl.Solution) -> Exit:
+    results = [result for goal in solution.goals.values() for result in goal.results.values()]
+    if any(result.status == "infeasible" for result in results):
+        return Exit.INFEASIBLE
+    is_open = any(result.stopped_early for result in results) or any(
+        g.best.design is None for g in solution.goals.values()
+    )
+    return Exit.UNPROVED if is_open else Exit.SOLVED

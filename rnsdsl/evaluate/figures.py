@@ -1,0 +1,67 @@
+"""Values as the decimals that users get."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from decimal import Decimal
+from typing import TypeVar
+
+from rnsdsl.evaluate import kinds
+from rnsdsl.evaluate.open import Site, Value
+from rnsdsl.ir.values import Row
+from rnsdsl.numeric.digits import in_full, to_decimal
+from rnsdsl.numeric.functions import log2_size
+from rnsdsl.numeric.interval import Interval
+from rnsdsl.numeric.order import Extended
+from rnsdsl.numeric.precision import Undecided, refine
+from rnsdsl.results import Choice, Figure, NearOne
+from rnsdsl.runtime import current_run, note
+
+T = TypeVar("T")
+
+
+def certain(compute: Callable[[], T], site: Site) -> T:
+    """`refine`, with a refusal where even the last try cannot tell."""
+    try:
+        return refine(compute)
+    except Undecided:
+        cause = "no digit of this can be vouched for: it hangs on a difference smaller than the error of its parts"
+        raise site.error(
+            cause, "avoid subtracting or comparing nearly equal values; use `unreliability`, not 1 - ..."
+        ) from None
+    except RecursionError:
+        raise site.error(
+            "this is defined in terms of itself, or nested too deeply", "look for a circular definition"
+        ) from None
+
+
+def decimal(value: Extended, name: str) -> Decimal:
+    """Says so if it has fewer digits than were asked for."""
+    shown = to_decimal(value)
+    if isinstance(value, Interval):
+        digits = len(shown.as_tuple().digits)
+        if not shown and shown.as_tuple().exponent:
+            note(f"{name}: a value is only known to be within 1e{shown.as_tuple().exponent} of 0.")
+        elif shown and digits < current_run().digits:
+            note(f"{name}: only {digits} digits can be vouched for.")
+    if Decimal("0.999") < shown <= 1 and value != 1 and not isinstance(value, float) and log2_size(1 - value) < -9:
+        with suppress(Undecided):
+            if (complement := to_decimal(1 - value)) > 0:
+                return NearOne(shown, complement)
+    return shown
+
+
+def figure(value: Value, name: str) -> Figure:
+    if isinstance(value, bool | str):
+        return value
+    if isinstance(value, Row):
+        return Decimal(value.number)
+    if kinds.is_list(value):
+        return tuple(figure(item, name) for item in kinds.items(value))
+    return decimal(kinds.extended(value), name)
+
+
+def choice(value: Value) -> Choice:
+    identity = kinds.key(value)
+    return identity if isinstance(identity, int | str) else in_full(identity)

@@ -1,0 +1,70 @@
+"""How a program uses its names."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from rnsdsl.diagnostics import Diagnostic
+from rnsdsl.ir import expressions as e
+from rnsdsl.ir import program as p
+
+
+def _written(program: p.Program) -> Iterator[e.Expression | None]:
+    """Every outermost expression."""
+    for definition in program.definitions:
+        binders: list[e.Binder] = []
+        match definition:
+            case p.Param() | p.Let():
+                yield definition.value
+            case p.ModuliSet():
+                yield from (definition.info, definition.check)
+            case p.Choose():
+                binders += definition.indices
+                yield definition.domain
+            case p.Markov():
+                binders += (binder for state in definition.states for binder in state.indices)
+                yield from (state.is_up for state in definition.states)
+                yield from definition.start.indices if definition.start else ()
+                for move in definition.transitions:
+                    yield from (*move.source.indices, *move.target.indices, move.rate, move.condition)
+        yield from (parameter.default for parameter in getattr(definition, "parameters", None) or ())
+        yield from (part for binder in binders for part in (binder.values, binder.condition))
+    yield program.mission.value if program.mission else None
+    yield from (condition for require in program.requires for condition in require.conditions)
+    yield from (part for goal in program.goals.values() for part in (goal.objective, *goal.constraints))
+    for report in program.reports.values():
+        yield from (report.value, *(part for each in report.settings for part in (*each.indices, each.value)))
+
+
+def all_expressions(program: p.Program) -> Iterator[e.Expression]:
+    pending = [each for each in _written(program) if each]
+    while pending:
+        expression = pending.pop()
+        yield expression
+        pending += e.children(expression)
+
+
+def unused(program: p.Program) -> list[Diagnostic]:
+    used = {program.lookup(each) for each in all_expressions(program) if isinstance(each, e.Name)}
+    return [
+        Diagnostic(
+            f"the {'param' if isinstance(each, p.Param) else 'decision'} `{each.name.text}` is never used",
+            "use it or remove it",
+            each.name.span,
+            severity="warning",
+        )
+        for each in program.definitions
+        if isinstance(each, p.Param | p.Choose) and each not in used and each.name.span.source is program.source
+    ]
+
+
+def categorical_names(program: p.Program) -> set[str]:
+    """Names that pick an item or are tested with `==`: they stand for a kind, and more of them is not better."""
+    picks: list[e.Expression] = []
+    for expression in all_expressions(program):
+        if isinstance(expression, e.Index):
+            picks += expression.indices
+        elif isinstance(expression, e.Comparison) and set(expression.operators) <= {"==", "!="}:
+            picks += expression.operands
+    bases = (each.base if isinstance(each, e.Index) else each for each in picks)
+    return {each.text for each in bases if isinstance(each, e.Name)}

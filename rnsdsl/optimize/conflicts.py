@@ -1,0 +1,79 @@
+"""Why a goal has no design: a least set of its limits that conflict, and how near each can be met."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Collection
+from dataclasses import replace
+
+from rnsdsl.diagnostics import ModelError, Span
+from rnsdsl.evaluate import operators
+from rnsdsl.evaluate.figures import decimal
+from rnsdsl.evaluate.instance import Design
+from rnsdsl.evaluate.open import is_open
+from rnsdsl.numeric.precision import Undecided, refine
+from rnsdsl.optimize.exact import ExactSolver, Unproved
+from rnsdsl.optimize.incumbent import Incumbent
+from rnsdsl.optimize.pieces import is_call
+from rnsdsl.optimize.problem import Task
+from rnsdsl.optimize.statement import Statement
+from rnsdsl.results import Conflict
+from rnsdsl.runtime import OutOfTime, current_run, deadline
+
+_SECONDS = 20
+_NO_ANSWER = (ModelError, OutOfTime, Undecided, Unproved)
+
+
+def quick_optimum(task: Task) -> Design | None:
+    incumbent = Incumbent(task)
+    refine(ExactSolver(incumbent, "quick").run)
+    return incumbent.design
+
+
+def _keeping(statement: Statement, spans: Collection[Span]) -> Statement:
+    kept = tuple(each for each in statement.conditions if each.site.span in spans)
+    return replace(statement, objective=0, conditions=kept, subject=None, measures=())
+
+
+def conflicts(task: Task) -> tuple[Conflict, ...]:
+    """Conditions written once and repeated by `for` count as one."""
+    spans = list(dict.fromkeys(each.site.span for each in refine(lambda: task.statement).conditions))
+    with deadline(min(current_run().deadline, time.monotonic() + _SECONDS)):
+        for span in reversed(spans.copy()) if len(spans) > 1 else ():
+            others = [each for each in spans if each != span]
+            try:
+                if quick_optimum(task.varied(lambda statement: _keeping(statement, others))) is None:  # noqa: B023
+                    spans = others
+            except _NO_ANSWER:
+                continue
+        return tuple(_nearest(task, span, spans) for span in spans)
+
+
+def _nearest(task: Task, span: Span, spans: list[Span]) -> Conflict:
+    plain = Conflict(span.text, span.line)
+    relations = (operators.at_most, operators.less, operators.at_least, operators.greater)
+
+    def seeking(statement: Statement) -> Statement:
+        (test,) = (each.test for each in statement.conditions if each.site.span == span)
+        side = int(statement.reach.is_known(test.operands[0]) and is_open(test.operands[1]))
+        is_upper = is_call(test, operators.at_most, operators.less) == (side == 0)
+        return replace(_keeping(statement, set(spans) - {span}), objective=test.operands[side], maximize=not is_upper)
+
+    statement = refine(lambda: task.statement)
+    tests = [each.test for each in statement.conditions if each.site.span == span]
+    if len(tests) > 1 or not is_call(tests[0], *relations) or not any(map(statement.reach.is_known, tests[0].operands)):
+        return plain
+    varied = task.varied(seeking)
+    try:
+        design = quick_optimum(varied)
+        if design is None:
+            return plain
+        value = refine(
+            lambda: decimal(varied.instance.resolved(varied.statement.objective, design, statement.site), span.text)
+        )
+    except _NO_ANSWER:
+        return plain
+    objective = refine(lambda: varied.statement.objective)
+    return replace(
+        plain, measure=objective.site.span.text if hasattr(objective, "site") else str(objective), nearest=value
+    )

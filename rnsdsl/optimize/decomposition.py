@@ -1,0 +1,220 @@
+"""Open numbers and conditions as formulas and limits."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from rnsdsl.diagnostics import ModelError
+from rnsdsl.evaluate import kinds
+from rnsdsl.evaluate import operators as op
+from rnsdsl.evaluate.builtins import arithmetic
+from rnsdsl.evaluate.builtins.measures import amount_of, probability_of, time_of
+from rnsdsl.evaluate.open import Apply, Value, is_open
+from rnsdsl.measures.probability import Query
+from rnsdsl.numeric import functions
+from rnsdsl.numeric.chance import Chance
+from rnsdsl.numeric.functions import divide, tidy
+from rnsdsl.numeric.interval import Number
+from rnsdsl.numeric.order import compare, sign
+from rnsdsl.optimize.amounts import Amounts, Share
+from rnsdsl.optimize.formula import Formula, Limit, Part, Risk, Structure, combinations
+from rnsdsl.optimize.pieces import Pieces, is_call
+from rnsdsl.optimize.statement import Condition
+from rnsdsl.optimize.structures import in_series, structure_of
+from rnsdsl.runtime import checkpoint
+
+_FEW_COMBINATIONS = 2_000
+_RELATIONS: dict[Callable[..., Value], tuple[tuple[int, ...], bool]] = {
+    op.at_most: ((1,), False),
+    op.less: ((1,), True),
+    op.at_least: ((-1,), False),
+    op.greater: ((-1,), True),
+    op.equal: ((1, -1), False),
+}
+_LOGARITHMS: dict[Callable[..., Value], Callable[[Number], Number]] = {
+    arithmetic.ln: functions.exp,
+    arithmetic.log2: lambda value: functions.power(2, value),
+    arithmetic.log10: lambda value: functions.power(10, value),
+}
+
+
+class Layer(NamedTuple):
+    """A monotone function around `inner`. `inverse` gives None outside the function's range."""
+
+    inner: Value
+    direction: int
+    forward: Callable[[Number], Number]
+    inverse: Callable[[Number], Number | None]
+
+
+class Decomposer:
+    def __init__(self, pieces: Pieces) -> None:
+        self.pieces, self.reach = pieces, pieces.reach
+        self._structures: dict[tuple[Value, Query], Structure] = {}
+        self._shares: dict[tuple[int, str], tuple[Value, list[Share]]] = {}
+
+    def formula(self, *shares: Share) -> Formula:
+        """The weighted sum of some numbers."""
+        formula, pending = Formula(), [(weight, value, False) for weight, value in reversed(shares)]
+        while pending:
+            checkpoint()
+            weight, value, is_amount = pending.pop()
+            value = self.reach.through_branches(value)
+            if self.reach.is_known(value):
+                formula.constant = tidy(formula.constant + weight * self._number(value))
+            elif weight == 0:
+                continue
+            elif not is_amount and (inner := self._summands(value)) is not None:
+                is_amount = is_call(value, amount_of)
+                pending += [(tidy(weight * share), each, is_amount) for share, each in reversed(inner)]
+            elif not is_amount and (found := self._probability(value)):
+                structure, failing = found
+                fixed = structure.fixed
+                formula.constant = tidy(formula.constant + weight * (fixed.fails if failing else fixed.works))
+                if sign(fixed.works):
+                    formula.risks.append(Risk(tidy(weight * fixed.works * (1 if failing else -1)), structure))
+            else:
+                formula.terms.append((weight, self.pieces.term(value, is_amount)))
+        return formula
+
+    def _number(self, value: Value) -> Number:
+        try:
+            return kinds.number(self.reach.known(value))
+        except ModelError as failure:
+            raise getattr(value, "site", self.pieces.site).locate(failure) from None
+
+    def _constant(self, value: Value) -> Number | None:
+        if not self.reach.is_known(value):
+            return None
+        known = self.reach.known(value)
+        return kinds.number(known) if type(known) in kinds.NUMBER_TYPES else None
+
+    def _summands(self, value: Value) -> list[Share] | None:
+        if not isinstance(value, Apply):
+            return None
+        function, operands = value.function, value.operands
+        if function in (op.add, op.subtract):
+            return [(1, operands[0]), (1 if function is op.add else -1, operands[1])]
+        if function is op.negate:
+            return [(-1, operands[0])]
+        if function is op.multiply:
+            for factor, other in (operands, operands[::-1]):
+                if (constant := self._constant(factor)) is not None:
+                    return [(constant, other)]
+        if function is op.divide and (constant := self._constant(operands[1])) is not None and sign(constant):
+            return [(divide(1, constant), operands[0])]
+        if function is arithmetic.sum_of:
+            items = list(self._items(value))
+            return (
+                None
+                if len(items) == 1 and is_call(items[0], function) and items[0].operands == operands
+                else [(1, each) for each in items]
+            )
+        if function is amount_of:
+            key = id(operands[0]), operands[1]
+            if key not in self._shares:
+                self._shares[key] = operands[0], list(Amounts(self.pieces, operands[1]).shares(operands[0]))
+            return self._shares[key][1]
+        return None
+
+    def _items(self, call: Apply) -> Iterator[Value]:
+        """Of a `sum` or `product`. A stretch of open length stays a call of its own."""
+        pending = list(reversed(call.operands))
+        while pending:
+            value = self.reach.through_branches(pending.pop())
+            if is_call(value, op.concatenate):
+                pending += reversed(value.operands)
+            elif kinds.is_list(value):
+                yield from kinds.items(value)
+            else:
+                yield Apply(call.function, (value,), call.site) if is_open(value) else value
+
+    def structure(self, measure: Apply) -> Structure | None:
+        block, side, when, _ = measure.operands
+        if not self.reach.is_known(when):
+            return None
+        key = block, Query(time_of(self.reach.known(when), side.repaired), side.repaired)
+        if key not in self._structures:
+            try:
+                self._structures[key] = structure_of(self.pieces, *key)
+            except ModelError as failure:
+                raise measure.site.locate(failure) from None
+        return self._structures[key]
+
+    def _probability(self, value: Value) -> tuple[Structure, bool] | None:
+        """A structure, and whether the value is its chance of failing."""
+        if is_call(value, probability_of):
+            structure = self.structure(value)
+            return (structure, value.operands[1].failing) if structure else None
+        if (
+            is_call(value, op.multiply, arithmetic.product_of)
+            and combinations(self.reach.decisions(value)) > _FEW_COMBINATIONS
+        ):
+            factors = self._factors(value)
+            return (in_series(factors), False) if factors else None
+        return None
+
+    def _factors(self, value: Value) -> list[Part] | None:
+        """A product of probabilities, such as product(1 - q[i]^x[i] for ...), is a series."""
+        value = self.reach.through_branches(value)
+        if is_call(value, probability_of) and not value.operands[1].failing and (structure := self.structure(value)):
+            return [Part((), lambda _: structure.fixed), *structure.factors]
+        if is_call(value, op.multiply, arithmetic.product_of):
+            items = value.operands if value.function is op.multiply else list(self._items(value))
+            if len(items) > 1:
+                parts = [self._factors(item) for item in items]
+                return [part for each in parts if each for part in each] if all(parts) else None
+        term = self.pieces.term(value)
+        if combinations(term.decisions) > _FEW_COMBINATIONS:
+            return None
+        if not all(each is not None and sign(each) >= 0 >= compare(each, 1) for each in term.everywhere()):
+            return None
+        return [Part(term.decisions, lambda design: Chance.of_working(term.at(design)))]
+
+    def peel(self, value: Value) -> Layer | None:
+        """The outermost step of a value that is monotone in one open operand."""
+        if not isinstance(value, Apply):
+            return None
+        if value.function in _LOGARITHMS:
+            return Layer(value.operands[0], 1, value.function, _LOGARITHMS[value.function])
+        if value.function is op.divide and is_call(value.operands[1], probability_of, amount_of):
+            top = self._constant(value.operands[0])
+            if top is not None and sign(top) > 0:
+                return Layer(
+                    value.operands[1], -1, lambda x: divide(top, x), lambda y: divide(top, y) if sign(y) > 0 else None
+                )
+        shares = (
+            self._summands(value)
+            if value.function in (op.add, op.subtract, op.negate, op.multiply, op.divide)
+            else None
+        )
+        varying = [share for share in shares or () if not self.reach.is_known(share[1])]
+        if not shares or len(varying) != 1 or not sign(varying[0][0]):
+            return None
+        slope, offset = varying[0][0], self.formula(*(share for share in shares if share is not varying[0])).constant
+        return Layer(varying[0][1], sign(slope), lambda x: offset + slope * x, lambda y: divide(y - offset, slope))
+
+    def limits(self, condition: Condition) -> list[Limit]:
+        test = self.reach.through_branches(condition.test)
+        if is_call(test, *_RELATIONS) and not (test.function is op.equal and not self._are_numbers(test.operands)):
+            directions, strict = _RELATIONS[test.function]
+            left, right, flip = self._unwrapped(*test.operands)
+            return [Limit(self.formula((d * flip, left), (-d * flip, right)), strict, condition) for d in directions]
+        broken = Apply(lambda met: int(not op.all_true(met)), (test,), condition.site)
+        return [Limit(self.formula((1, broken)), False, condition)]
+
+    def _are_numbers(self, sides: tuple[Value, ...]) -> bool:
+        """`==` also compares texts, rows and lists."""
+        arithmetical = (op.add, op.subtract, op.multiply, arithmetic.sum_of, amount_of)
+        return any(is_call(side, *arithmetical) or self._constant(side) is not None for side in sides)
+
+    def _unwrapped(self, left: Value, right: Value) -> tuple[Value, Value, int]:
+        """`-log10(q) >= 9` as a limit on q."""
+        if self.reach.is_known(left) and not self.reach.is_known(right):
+            right, left, flip = self._unwrapped(right, left)
+            return left, right, flip
+        bound, flip = self._constant(right), 1
+        while bound is not None and (layer := self.peel(left)) and (inner := layer.inverse(bound)) is not None:
+            left, right, bound, flip = layer.inner, inner, inner, flip * layer.direction
+        return left, right, flip

@@ -1,0 +1,97 @@
+"""Designs and greedy's steps in figures."""
+
+from __future__ import annotations
+
+from decimal import Decimal
+from typing import Any
+
+from rnsdsl.evaluate import kinds, operators
+from rnsdsl.evaluate.builtins.measures import amount_of, probability_of
+from rnsdsl.evaluate.figures import choice, decimal
+from rnsdsl.evaluate.instance import Design
+from rnsdsl.evaluate.open import Decision, Unfixed, once_known, resolve
+from rnsdsl.numeric.chance import Chance
+from rnsdsl.numeric.digits import in_full, to_decimal
+from rnsdsl.numeric.functions import divide
+from rnsdsl.numeric.interval import Number
+from rnsdsl.numeric.order import sign
+from rnsdsl.optimize.pieces import is_call, untraceable
+from rnsdsl.optimize.problem import Problem, Task
+from rnsdsl.optimize.tracking import Walk
+from rnsdsl.results import Measures, Shortfall, Step
+
+
+def _sides(repaired: bool, success: Decimal, failure: Decimal) -> dict[str, Any]:
+    names = ("availability", "unavailability") if repaired else ("reliability", "unreliability")
+    return dict(zip(names, (success, failure), strict=True))
+
+
+def described(task: Task, design: Design, name: str) -> dict[str, Any]:
+    """A `Result`'s figures, from the model as written and not from the optimisers' formulas. So is the last check."""
+    statement, binding = task.statement, task.instance.binding(design)
+    try:
+        objective = once_known(resolve(statement.objective, binding), kinds.number, statement.site)
+        if not all(operators.all_true(resolve(each.test, binding)) for each in statement.conditions):
+            raise AssertionError("a design that breaks a limit was about to be reported")
+        found: dict[str, Any] = {
+            "design": {decision.label: choice(value) for decision, value in design.items()},
+            "objective": in_full(objective) if is_call(statement.objective, amount_of) else decimal(objective, name),
+        }
+        if subject := statement.subject:
+            found["resources"] = {
+                each: in_full(resolve(subject.amount(each), binding)) for each in task.instance.program.resources
+            }
+            if task.problem.subject_structure or not task.problem.decomposer.reach.is_known(subject.when):
+                failure = resolve(subject.failure, binding)
+                found |= _sides(subject.repaired, decimal(1 - failure, name), decimal(failure, name))
+    except Unfixed as unfixed:
+        raise untraceable(statement.site, f"the decision `{unfixed.variable.label}`") from None
+    return found
+
+
+class StepLog:
+    def __init__(self, problem: Problem, resources: tuple[str, ...]) -> None:
+        self.structure, self.subject = problem.subject_structure, problem.statement.subject
+        self.amounts = {name: problem.amount(name) for name in resources} if self.subject else {}
+        self.start: Measures | None = None
+        self.steps: list[Step] = []
+
+    def begin(self, walk: Walk) -> None:
+        for formula in self.amounts.values():
+            walk.follow(formula)
+        if self.structure:
+            walk.follow_structure(self.structure)
+        self.start = Measures(**self._measures(walk))
+
+    def record(self, walk: Walk, raised: Decision, z: Number) -> None:
+        self.steps.append(Step(raised=raised.label, z=to_decimal(z), **self._measures(walk)))
+
+    def _measures(self, walk: Walk) -> dict[str, Any]:
+        found: dict[str, Any] = {
+            "resources": {name: in_full(walk.value(formula)) for name, formula in self.amounts.items()}
+        }
+        if self.structure and self.subject:
+            chance: Chance = self.structure.fixed.both(walk.chances[self.structure])
+            found |= _sides(self.subject.repaired, to_decimal(chance.works), to_decimal(chance.fails))
+        return found
+
+
+def shortfall(task: Task, greedy: Design, better: Design) -> Shortfall:
+    problem, statement = task.problem, task.statement
+    aim = problem.aim
+    is_failure = is_call(aim.value, probability_of) and aim.direction > 0
+    values = [problem.objective.value(each) for each in (greedy, better)]
+    worse, best = values if is_failure else map(aim.as_objective, values)
+    difference = worse - best if is_failure or not statement.maximize else best - worse
+    share = to_decimal(divide(difference, best * sign(best))) if sign(best) else None
+    unspent = []
+    for limit in problem.limits:
+        test = limit.condition.test
+        if is_call(test, operators.at_most, operators.less) and is_call(test.operands[0], amount_of):
+            if problem.decomposer.reach.is_known(test.operands[1]) and sign(room := -limit.formula.value(greedy)) > 0:
+                whole = problem.decomposer.reach.known(test.operands[1])
+                unspent.append((test.operands[0].operands[1], in_full(room), in_full(whole)))
+    measure = statement.objective.operands[1] if is_call(statement.objective, amount_of) else "objective"
+    if is_failure:
+        measure = "unavailability" if aim.value.operands[1].repaired else "unreliability"
+    return Shortfall(measure, is_failure, to_decimal(difference), share, tuple(unspent))

@@ -1,0 +1,202 @@
+"""Listing the options of each group of decisions that cannot be taken apart."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from rnsdsl import limits
+from rnsdsl.ir.chains import Array
+from rnsdsl.numeric.interval import Number
+from rnsdsl.optimize.coupling import Group, connected, leaves
+from rnsdsl.optimize.formula import Formula, Limit, Part, Term, combinations
+from rnsdsl.optimize.problem import Problem
+from rnsdsl.optimize.scale import Scale
+from rnsdsl.optimize.stages import Infeasible, Listing, Row, Stage, TooLarge
+from rnsdsl.runtime import checkpoint
+
+_FEW = 24  # combinations that are not worth pruning
+_SMALL_TERM = 5_000
+_MOST_PARTIAL = 3_000_000
+
+
+class _Table(NamedTuple):
+    """A weighted term over its own domains, in doubles, less its least value."""
+
+    decisions: Group
+    excess: Array
+
+
+class _Budget(NamedTuple):
+    room: float
+    tables: list[_Table]
+
+
+class _Contents:
+    def __init__(self) -> None:
+        self.terms: dict[Formula, list[tuple[Number, Term]]] = defaultdict(list)
+        self.parts: list[Part] = []
+        self.limits: list[Limit] = []
+
+
+def list_options(problem: Problem, objectives: list[Formula]) -> Listing:
+    everything = list(leaves([*objectives, *(limit.formula for limit in problem.limits)]))
+    groups = connected(dict.fromkeys(leaf.decisions for leaf in everything))
+    contents = {group: _Contents() for group in groups}
+    home = {decision: contents[group] for group in groups for decision in group}
+    shared_limits = []
+    for limit in problem.limits:
+        homes = {id(home[decision]) for decision in limit.formula.decisions}
+        if not homes and not limit.holds({}):
+            raise Infeasible
+        if homes:
+            (home[limit.formula.decisions[0]].limits if len(homes) == 1 else shared_limits).append(limit)
+    listing = Listing(problem, objectives, shared_limits, [])
+    for formula in listing.formulas:
+        for weight, term in formula.terms:
+            home[term.decisions[0]].terms[formula].append((weight, term))
+    for leaf in leaves(listing.formulas):
+        if isinstance(leaf, Part):
+            home[leaf.decisions[0]].parts.append(leaf)
+    pruner = Pruner(problem.limits)
+    candidates = [pruner.candidates(group) for group in groups]  # all first, so that a refusal comes at once
+    values: dict[Formula, list[tuple[Stage, list[Number]]]] = defaultdict(list)
+    count, done = sum(map(len, candidates)), 0
+    for group, picks in zip(groups, candidates, strict=True):
+        stage, sums = _tabulate(group, picks, contents[group], done, count)
+        done += len(picks)
+        listing.stages.append(stage)
+        for formula, own in sums.items():
+            values[formula].append((stage, own))
+    limit_of = {limit.formula: limit for limit in shared_limits}
+    listing.rows = {formula: _row(formula, own, limit_of.get(formula)) for formula, own in values.items()}
+    return listing
+
+
+def _tabulate(
+    group: Group, picks: list[tuple[int, ...]], contents: _Contents, done: int, count: int
+) -> tuple[Stage, dict[Formula, list[Number]]]:
+    kept, designs = [], []
+    domains = [decision.domain for decision in group]
+    for pick in picks:
+        design = (
+            {group[0]: domains[0][pick[0]]}
+            if len(pick) == 1
+            else {d: d.domain[i] for d, i in zip(group, pick, strict=True)}
+        )
+        if contents.limits:
+            checkpoint("listing options", done, count)
+            if not all(limit.holds(design) for limit in contents.limits):
+                continue
+        kept.append(pick)
+        designs.append(design)
+    if not kept:
+        raise Infeasible
+    chances: dict[Part, list[tuple[float, float]]] = {part: [] for part in contents.parts}
+    sums: dict[Formula, list[Number]] = {formula: [] for formula in contents.terms}
+    for number, design in enumerate(designs):
+        checkpoint("listing options", done + number, count)
+        for formula, terms in contents.terms.items():
+            summed: Number = 0
+            for weight, term in terms:
+                summed += weight * term.at(design)
+            sums[formula].append(summed)
+        for part, found in chances.items():
+            works, fails = part.at(design)
+            found.append((float(works), float(fails)))
+    doubles = {part: tuple(np.array(found).T) for part, found in chances.items()}
+    return Stage(group, np.array(kept, dtype=np.int32), {}, doubles), sums
+
+
+def _row(formula: Formula, values: list[tuple[Stage, list[Number]]], limit: Limit | None) -> Row:
+    flat = [value for _, own in values for value in own]
+    scale = Scale(flat, len(values))
+    integers, starts = scale.integers(flat), [0, *itertools.accumulate(len(own) for _, own in values)]
+    for (stage, _), (start, end) in zip(values, itertools.pairwise(starts), strict=True):
+        stage.sums[formula] = integers[start:end]
+    least, most = (int(each.reduceat(integers, starts[:-1]).sum()) for each in (np.minimum, np.maximum))
+    ceiling = min(scale.ceiling(-formula.constant, limit.strict), most) if limit and not formula.risks else None
+    if ceiling is not None and least > ceiling:
+        raise Infeasible
+    return Row(scale, ceiling, least, most)
+
+
+class Pruner:
+    """Extends partial designs one decision at a time, dropping those that a limit surely rules out."""
+
+    def __init__(self, limits_: list[Limit]) -> None:
+        self._formulas: dict[object, list[Formula]] = defaultdict(list)
+        self._all = [limit.formula for limit in limits_ if not limit.formula.risks]
+        self._budgets: dict[Formula, dict[object, _Budget]] = {}
+
+    def candidates(self, group: Group) -> list[tuple[int, ...]]:
+        if combinations(group) <= _FEW:
+            return list(itertools.product(*(range(len(decision.domain)) for decision in group)))
+        budgets = list(self._budgets_on(group))
+        if not budgets and combinations(group) > limits.OPTIONS:
+            raise TooLarge(group)
+        place = {decision: number for number, decision in enumerate(group)}
+        picks, used = np.zeros((1, 0), dtype=np.int32), np.zeros((1, len(budgets)))
+        for decision in group:
+            checkpoint()
+            size = len(decision.domain)
+            if len(picks) * size > _MOST_PARTIAL:
+                raise TooLarge(group)
+            picks = np.column_stack(
+                [np.repeat(picks, size, axis=0), np.tile(np.arange(size, dtype=np.int32), len(picks))]
+            )
+            used = np.repeat(used, size, axis=0)
+            for number, budget in enumerate(budgets):
+                for table in budget.tables:
+                    if table.decisions[-1] is decision:
+                        used[:, number] += table.excess[tuple(picks[:, place[each]] for each in table.decisions)]
+            fits = (used <= [budget.room for budget in budgets]).all(axis=1)
+            picks, used = picks[fits], used[fits]
+        if len(picks) > limits.OPTIONS:
+            raise TooLarge(group)
+        return list(map(tuple, picks.tolist()))
+
+    def _budgets_on(self, group: Group) -> Iterable[_Budget]:
+        if not self._formulas:
+            for formula in self._all:
+                for decision in formula.decisions:
+                    self._formulas[decision].append(formula)
+        for formula in dict.fromkeys(each for decision in group for each in self._formulas[decision]):
+            if formula not in self._budgets:
+                self._budgets[formula] = _budgets_by_decision(formula)
+            own = [self._budgets[formula][decision] for decision in group if decision in self._budgets[formula]]
+            if own:
+                yield _Budget(own[0].room, [table for budget in own for table in budget.tables])
+
+
+def _budgets_by_decision(formula: Formula) -> dict[object, _Budget]:
+    """Each small term, under its last decision; nothing if a large term has no known least value."""
+    tables, least, size = [], float(formula.constant), abs(float(formula.constant))
+    for weight, term in formula.terms:
+        if combinations(term.decisions) > (_SMALL_TERM if len(term.decisions) > 1 else limits.OPTIONS):
+            if not (term.is_amount and float(weight) > 0):
+                return {}
+            continue
+        values = np.array([math.nan if each is None else _double(weight * each) for each in term.everywhere()])
+        known = values[~np.isnan(values)]
+        if not len(known) or not np.isfinite(known).all():
+            return {}
+        least, size = least + known.min(), size + abs(known.min())
+        excess = np.nan_to_num(values - known.min()).reshape([len(each.domain) for each in term.decisions])
+        tables.append(_Table(term.decisions, excess))
+    budgets: dict[object, _Budget] = {}
+    for table in tables:
+        budgets.setdefault(table.decisions[-1], _Budget(1e-9 * size + 1e-300 - least, [])).tables.append(table)
+    return budgets
+
+
+def _double(value: Number) -> float:
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf

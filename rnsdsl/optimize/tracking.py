@@ -1,0 +1,118 @@
+"""A formula's value, kept up to date while one decision changes at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from rnsdsl.evaluate.instance import Design
+from rnsdsl.evaluate.open import Decision, Value
+from rnsdsl.numeric.chance import Chance, all_of
+from rnsdsl.numeric.functions import divide, tidy, total
+from rnsdsl.numeric.interval import Number
+from rnsdsl.numeric.order import sign
+from rnsdsl.optimize.formula import Formula, Part, Structure, Term
+
+
+class Step(NamedTuple):
+    decision: Decision
+    value: Value
+
+
+class Walk:
+    """The current design, with the chance of each structure that is followed."""
+
+    def __init__(self, design: dict[Decision, Value]) -> None:
+        self.design = design
+        self.chances: dict[Structure, Chance] = {}
+        self._factors: dict[Structure, dict[Decision, list[Part]]] = {}
+        self._sums: dict[Formula, Number] = {}
+        self._terms: dict[Formula, dict[Decision, list[tuple[Number, Term]]]] = {}
+        self._users: dict[Decision, dict[Formula | Structure, None]] = {decision: {} for decision in design}
+        self._changes: dict[Decision, dict[Formula | Structure, Number | None]] = {}
+
+    def follow(self, formula: Formula) -> None:
+        if formula in self._sums:
+            return
+        self._terms[formula] = {}
+        for weight, term in formula.terms:
+            for decision in term.decisions:
+                self._terms[formula].setdefault(decision, []).append((weight, term))
+                self._users[decision][formula] = None
+        self._sums[formula] = total(
+            [formula.constant, *(weight * term.at(self.design) for weight, term in formula.terms)]
+        )
+        for risk in formula.risks:
+            self.follow_structure(risk.structure)
+
+    def follow_structure(self, structure: Structure) -> None:
+        if structure in self.chances:
+            return
+        self._factors[structure] = {}
+        for factor in structure.factors:
+            for decision in factor.decisions:
+                self._factors[structure].setdefault(decision, []).append(factor)
+                self._users[decision][structure] = None
+        self.chances[structure] = structure.varying(dict(self.design))
+
+    def neighbours(self, decision: Decision) -> dict[Decision, None]:
+        """Those whose steps a change of this one may alter, itself included."""
+        return dict.fromkeys((decision, *(other for piece in self._pieces(decision) for other in piece.decisions)))
+
+    def _pieces(self, decision: Decision) -> Iterator[Term | Part]:
+        for user in self._users[decision]:
+            if isinstance(user, Formula):
+                yield from (term for _, term in self._terms[user][decision])
+            else:
+                yield from self._factors[user][decision]
+
+    def _after(self, step: Step, piece: Term | Part) -> Design:
+        return {**{each: self.design[each] for each in piece.decisions}, step.decision: step.value}
+
+    def added(self, formula: Formula, step: Step) -> Number:
+        """What a decision's next step adds to the formula's terms."""
+        known = self._changes.setdefault(step.decision, {})
+        found = known.get(formula)
+        if found is None:
+            found = 0
+            for weight, term in self._terms[formula].get(step.decision, ()):
+                found = tidy(found + weight * (term.at(self._after(step, term)) - term.at(self.design)))
+            known[formula] = found
+        return found
+
+    def gain(self, structure: Structure, step: Step) -> Number | None:
+        """(P' - P) / P, or None where the factors that the step touches cannot work now."""
+        known = self._changes.setdefault(step.decision, {})
+        if structure not in known:
+            factors = self._factors[structure].get(step.decision, ())
+            before = all_of([factor.at(self.design) for factor in factors])
+            after = all_of([factor.at(self._after(step, factor)) for factor in factors])
+            known[structure] = divide(after.success - before.success, before.works) if sign(before.works) else None
+        return known[structure]
+
+    def chance_after(self, structure: Structure, step: Step) -> Chance:
+        gain, now = self.gain(structure, step), self.chances[structure]
+        if gain is None:
+            return structure.varying({**self.design, step.decision: step.value})
+        rise = tidy(now.works * gain)
+        return Chance(tidy(now.works + rise), tidy(now.fails - rise))
+
+    def value(self, formula: Formula, step: Step | None = None) -> Number:
+        """Now, or after the step."""
+        value = self._sums[formula] + self.added(formula, step) if step else self._sums[formula]
+        for weight, structure in formula.risks:
+            value += weight * (self.chance_after(structure, step) if step else self.chances[structure]).fails
+        return tidy(value)
+
+    def take(self, step: Step) -> dict[Decision, None]:
+        """Returns the decisions whose steps have to be weighed again."""
+        for user in self._users[step.decision]:
+            if isinstance(user, Formula):
+                self._sums[user] = tidy(self._sums[user] + self.added(user, step))
+            else:
+                self.chances[user] = self.chance_after(user, step)
+        self.design[step.decision] = step.value
+        stale = self.neighbours(step.decision)
+        for decision in stale:
+            self._changes.pop(decision, None)
+        return stale

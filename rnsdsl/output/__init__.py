@@ -1,0 +1,1 @@
+"""Results as text, JSON, pictures, pages and other tools' formats."""

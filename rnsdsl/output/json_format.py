@@ -1,0 +1,73 @@
+"""The JSON of `rnsdsl solve`. Its numbers may carry more digits than a double, so they are written by hand."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from decimal import Decimal
+
+from rnsdsl.numeric.digits import plain
+from rnsdsl.output.verdict import verdict
+from rnsdsl.results import GoalResult, Measures, Result, Solution
+
+FORMAT = 1
+_PROBABILITIES = ("reliability", "unreliability", "availability", "unavailability")
+
+
+def dumps(value: object, depth: int = 0) -> str:
+    """An infinite number is null. The outer levels have a line for each entry."""
+    if isinstance(value, Decimal):
+        return plain(value) if value.is_finite() else "null"
+    if isinstance(value, Mapping):
+        entries, brackets = [f"{json.dumps(key)}: {dumps(each, depth + 1)}" for key, each in value.items()], "{}"
+    elif isinstance(value, list | tuple):
+        entries, brackets = [dumps(each, depth + 1) for each in value], "[]"
+    else:
+        return json.dumps(value)
+    if depth > 4 or sum(map(len, entries)) < 80:
+        return f"{brackets[0]}{', '.join(entries)}{brackets[1]}"
+    inner, outer = "\n" + "  " * (depth + 1), "\n" + "  " * depth
+    return f"{brackets[0]}{inner}{(',' + inner).join(entries)}{outer}{brackets[1]}"
+
+
+def _measures(measures: Measures) -> dict[str, object]:
+    found = {name: value for name in _PROBABILITIES if (value := getattr(measures, name)) is not None}
+    return found | {"resources": measures.resources} if measures.resources else found
+
+
+def _result(result: Result) -> dict[str, object]:
+    found = {
+        "status": result.status,
+        "engine": result.engine,
+        "proof": result.proof,
+        "design": result.design,
+        "objective": result.objective,
+        "bound": result.bound,
+        **_measures(result),
+        "seconds": round(result.seconds, 4),
+        "stopped_early": result.stopped_early,
+    }
+    if result.engine == "greedy":
+        found["start"] = result.start and _measures(result.start)
+        found["steps"] = [{"raised": step.raised, "z": step.z, **_measures(step)} for step in result.steps]
+    return found
+
+
+def _goal(goal: GoalResult) -> dict[str, object]:
+    found: dict[str, object] = {method: _result(result) for method, result in goal.results.items()}
+    found |= {"greedy_is_optimal": goal.greedy_is_optimal, "verdict": " ".join(verdict(goal))}
+    return found | {"conflicts": [vars(each) for each in goal.conflicts]} if goal.conflicts else found
+
+
+def solution_json(solution: Solution) -> str:
+    return dumps(
+        {
+            "format": FORMAT,
+            "goals": {name: _goal(goal) for name, goal in solution.goals.items()},
+            "reports": solution.reports,
+            "skipped": solution.skipped,
+            "moduli": {name: vars(each) for name, each in solution.moduli.items()},
+            "notes": solution.notes,
+            "warnings": [str(each) for each in solution.warnings],
+        }
+    )

@@ -1,0 +1,93 @@
+"""A goal's results as rows of text, for the terminal and for the report page."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from rnsdsl.numeric.digits import plain
+from rnsdsl.output.text import TABLE_DIGITS, figure, number, success
+from rnsdsl.output.verdict import status
+from rnsdsl.results import GoalResult, Measures, ModuliRange, Result
+
+_MOST_DECISIONS = 24
+
+
+class Line(NamedTuple):
+    label: str
+    cells: list[str]
+    differs: bool = False
+
+
+def side_names(measures: Measures) -> tuple[str, str]:
+    return ("reliability", "unreliability") if measures.availability is None else ("availability", "unavailability")
+
+
+def comparison(
+    goal: GoalResult, digits: int | None = TABLE_DIGITS, most: int = _MOST_DECISIONS
+) -> tuple[list[Line], str]:
+    """One column for each method; and a remark if some decisions are left out."""
+    results = list(goal.results.values())
+    found = [result for result in results if result.design is not None]
+
+    def line(label: str, value: object, shown: object) -> Line:
+        assert callable(value) and callable(shown)
+        cells = [shown(result) if result.design is not None else "-" for result in results]
+        return Line(label, cells, len({value(result) for result in found}) > 1)
+
+    lines, remark = [], ""
+    if found:
+        labels, remark = _labels_to_show([result.design or {} for result in found], most)
+        lines += [line(k, lambda r, k=k: r.design[k], lambda r, k=k: figure(r.design[k])) for k in labels]
+        for name in found[0].resources:
+            if any(result.resources[name] for result in found):
+                lines.append(line(name, lambda r, k=name: r.resources[k], lambda r, k=name: plain(r.resources[k])))
+        if found[0].failure is not None:
+            works, fails = side_names(found[0])
+            lines.append(line(fails, lambda r: r.failure, lambda r: number(r.failure, digits)))
+            lines.append(line(works, lambda r: r.failure, lambda r: success(r.success, r.failure, digits)))
+        if not all(
+            result.objective in (result.success, result.failure, *result.resources.values()) for result in found
+        ):
+            lines.append(line("objective", lambda r: r.objective, lambda r: number(r.objective, digits)))
+    return [*lines, Line("status", [status(result) for result in results])], remark
+
+
+def _labels_to_show(designs: list, most: int) -> tuple[list[str], str]:  # type: ignore[type-arg]
+    labels = list(designs[0])
+    if len(labels) <= most:
+        return labels, ""
+    in_use = [label for label in labels if any(design[label] != 0 for design in designs)]
+    if len(in_use) <= 2 * most:
+        return in_use, f"The other {len(labels) - len(in_use):,} decisions are 0." if len(in_use) < len(labels) else ""
+    differing = [label for label in labels if len({design[label] for design in designs}) > 1]
+    shown = (differing or in_use)[:most]
+    count = (
+        f"The designs differ in {len(differing):,} of {len(labels):,} decisions"
+        if differing
+        else f"There are {len(labels):,} decisions"
+    )
+    return shown, f"{count}; {len(shown)} are shown, and --json has them all."
+
+
+def step_rows(greedy: Result, digits: int | None = TABLE_DIGITS) -> list[list[str]]:
+    """With a header. Row 0 is the start."""
+    start = greedy.start
+    if start is None:
+        return []
+    resources = [name for name in start.resources if any(each.resources[name] for each in (start, *greedy.steps[-1:]))]
+
+    def cells(measures: Measures) -> list[str]:
+        chances = [success(measures.success, measures.failure, digits), number(measures.failure, digits)]
+        return [
+            *(chances if start.failure is not None else []),
+            *(plain(measures.resources[name]) for name in resources),
+        ]
+
+    header = ["step", "raised", "Z", *(side_names(start) if start.failure is not None else ()), *resources]
+    steps = [[str(n), step.raised, number(step.z, digits), *cells(step)] for n, step in enumerate(greedy.steps, 1)]
+    return [header, ["0", "", "", *cells(start)], *steps]
+
+
+def moduli_line(name: str, moduli: ModuliRange) -> str:
+    check = f" check {list(moduli.check)}" if moduli.check else ""
+    return f"Moduli {name} = {list(moduli.info)}{check}: a range of {moduli.bits:f} bits"

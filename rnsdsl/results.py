@@ -1,0 +1,174 @@
+"""What solving gives back. Every number is a `Decimal` with only digits that are right."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Any, Literal, TypeAlias
+
+from rnsdsl.diagnostics import Diagnostic
+
+Status: TypeAlias = Literal["optimal", "feasible", "infeasible", "unknown"]
+Method: TypeAlias = Literal["greedy", "exact", "dp"]
+Choice: TypeAlias = int | Decimal | str
+Figure: TypeAlias = "Decimal | bool | str | tuple[Figure, ...]"
+
+
+class NearOne(Decimal):
+    """A value just below 1, with its distance from 1 to as many digits."""
+
+    complement: Decimal
+
+    def __new__(cls, value: Decimal, complement: Decimal) -> NearOne:
+        number = super().__new__(cls, value)
+        number.complement = complement
+        return number
+
+    def __reduce__(self) -> Any:
+        return NearOne, (Decimal(self), self.complement)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measures:
+    """Of the block that the goal measures. A goal has either the reliabilities or the availabilities, or neither."""
+
+    reliability: Decimal | None = None
+    unreliability: Decimal | None = None
+    availability: Decimal | None = None
+    unavailability: Decimal | None = None
+    resources: Mapping[str, Decimal] = field(default_factory=dict)
+
+    @property
+    def success(self) -> Decimal | None:
+        return self.availability if self.reliability is None else self.reliability
+
+    @property
+    def failure(self) -> Decimal | None:
+        return self.unavailability if self.unreliability is None else self.unreliability
+
+
+@dataclass(frozen=True, kw_only=True)
+class Step(Measures):
+    """One step of greedy: the decision `raised`, its Z, and the measures after it."""
+
+    raised: str
+    z: Decimal
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result(Measures):
+    """One method's answer. No design's objective is better than `bound`. `start` and `steps` are greedy's alone."""
+
+    status: Status
+    engine: Literal["greedy", "highs", "dp", "search"]
+    proof: Literal["exact", "solver"] | None = None
+    design: Mapping[str, Choice] | None = None
+    objective: Decimal | None = None
+    bound: Decimal | None = None
+    seconds: float = 0
+    stopped_early: bool = False
+    start: Measures | None = None
+    steps: tuple[Step, ...] = ()
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """How much worse greedy's design is in `measure`: by a `difference`, and as a `share` of the better value.
+
+    `unspent` gives each budget that greedy leaves room in: its name, the room and the whole.
+    """
+
+    measure: str
+    is_failure: bool
+    difference: Decimal
+    share: Decimal | None
+    unspent: tuple[tuple[str, Decimal, Decimal], ...]
+
+
+@dataclass(frozen=True)
+class Conflict:
+    """One of the limits that cannot all be met, and the nearest that its `measure` gets while the others hold."""
+
+    limit: str
+    line: int
+    measure: str | None = None
+    nearest: Decimal | None = None
+
+
+@dataclass(frozen=True)
+class GoalResult:
+    """A method that was not asked for has None."""
+
+    name: str
+    text: str
+    objective_text: str
+    maximize: bool
+    greedy: Result | None = None
+    exact: Result | None = None
+    dp: Result | None = None
+    greedy_is_optimal: bool | None = None
+    shortfall: Shortfall | None = None
+    conflicts: tuple[Conflict, ...] = ()
+
+    @property
+    def results(self) -> dict[str, Result]:
+        methods = {"greedy": self.greedy, "exact": self.exact, "dp": self.dp}
+        return {method: result for method, result in methods.items() if result}
+
+    @property
+    def best(self) -> Result:
+        """The exact result, or the strongest other one."""
+        proved = (each for each in (self.exact, self.dp) if each and each.status in ("optimal", "infeasible"))
+        return next(proved, None) or self.exact or self.dp or self.results["greedy"]
+
+
+@dataclass(frozen=True)
+class ModuliRange:
+    """`bits` is log2 of the information moduli's product, rounded down to two decimals."""
+
+    info: tuple[int, ...]
+    check: tuple[int, ...]
+    bits: Decimal
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`skipped` gives the reason for each report that has no value."""
+
+    goals: Mapping[str, GoalResult]
+    reports: Mapping[str, Figure]
+    skipped: Mapping[str, str] = field(default_factory=dict)
+    moduli: Mapping[str, ModuliRange] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C came during a solve. `solution` holds what had been found."""
+
+    def __init__(self, solution: Solution) -> None:
+        super().__init__()
+        self.solution = solution
+
+
+@dataclass(frozen=True)
+class GoalSummary:
+    """`largest_stage` counts the combinations of the decisions that have to be listed together."""
+
+    decisions: int
+    stages: int
+    largest_stage: int
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What a model holds, found without solving it. `states` is for each chain whose decisions are fixed."""
+
+    params: tuple[str, ...]
+    decisions: int
+    goals: Mapping[str, GoalSummary]
+    reports: tuple[str, ...]
+    states: Mapping[str, int]
+    moduli: Mapping[str, ModuliRange]
+    warnings: tuple[Diagnostic, ...]
