@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import unicodedata
 from bisect import bisect_right
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -10,6 +11,8 @@ from functools import cached_property
 from itertools import accumulate
 from pathlib import Path
 from typing import Literal, NamedTuple
+
+_LOOKALIKES = str.maketrans("аеорсухіјѕкмтАВЕКМНОРСТХІУονΑΒΕΖΗΙΚΜΝΟΡΤΥΧ", "aeopcyxijskmtABEKMHOPCTXIYovABEZHIKMNOPTYX")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,10 @@ class Source:
     @cached_property
     def line_starts(self) -> list[int]:
         return [0, *accumulate(len(line) + 1 for line in self.lines[:-1])]
+
+    def beside(self, name: str) -> Path:
+        """A file that this text names, with either kind of slash."""
+        return self.folder / name.replace("\\", "/")
 
     @property
     def beginning(self) -> Span:
@@ -91,11 +98,23 @@ def error(cause: str, remedy: str = "", span: Span | None = None) -> ModelError:
     return ModelError(Diagnostic(cause, remedy, span))
 
 
+def script_of(letter: str) -> str:
+    """LATIN, CYRILLIC, GREEK and so on."""
+    return unicodedata.name(letter, "").partition(" ")[0]
+
+
 def suggestion(word: str, known: Iterable[str], otherwise: str = "") -> str:
     """A remedy that names the nearest known word, if one is near."""
-    by_lower_case = {name.lower(): name for name in known}
-    near = difflib.get_close_matches(word.lower(), by_lower_case, n=1)
-    return f"did you mean `{by_lower_case[near[0]]}`?" if near else otherwise
+    by_look = {name.translate(_LOOKALIKES).lower(): name for name in known}
+    near = difflib.get_close_matches(word.translate(_LOOKALIKES).lower(), by_look, n=1)
+    if not near:
+        return otherwise
+    meant = by_look[near[0]]
+    for own, other in zip(word, meant, strict=False):
+        if own != other and own.translate(_LOOKALIKES) == other.translate(_LOOKALIKES):
+            scripts = script_of(own).title(), script_of(other).title()
+            return f"did you mean `{meant}`? The `{own}` here is a {scripts[0]} letter, and the `{other}` there is {scripts[1]}"
+    return f"did you mean `{meant}`?"
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:

@@ -15,7 +15,7 @@ MarkovSolver = Literal["auto", "direct", "iterative"]
 Progress = Callable[[str, float, float | None], None]
 """Called with what is being done, how much of it is done, and the total if that is known."""
 
-_FRAMES = 40_000  # room for the language's own limits on nesting and recursion
+_FRAMES = 15_000  # room for the language's own limits on nesting and recursion
 _PROGRESS_SECONDS = 0.1
 
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from decimal import Decimal
 
+from rnsdsl import limits
 from rnsdsl.diagnostics import Diagnostic, ModelError
 from rnsdsl.evaluate import kinds
 from rnsdsl.evaluate.builtins import measures
@@ -24,8 +25,6 @@ from rnsdsl.optimize.problem import Task
 from rnsdsl.optimize.statement import measures_in, requires
 from rnsdsl.results import GoalSummary, ModuliRange, Summary
 
-_MOST_ERRORS = 20
-
 
 class Mistakes:
     """Collects the errors of independent pieces of work."""
@@ -34,7 +33,7 @@ class Mistakes:
         self.found: dict[object, Diagnostic] = {}
 
     def attempt(self, work: Callable[[], object], site: Site) -> None:
-        if len(self.found) < _MOST_ERRORS:
+        if len(self.found) < limits.ERRORS:
             try:
                 certain(work, site)
             except ModelError as failure:
@@ -45,7 +44,24 @@ class Mistakes:
 
     def raise_any(self) -> None:
         if self.found:
-            raise ModelError(*sorted(self.found.values(), key=lambda each: each.span.start if each.span else 0))
+            raise ModelError(*in_reading_order(self.found.values()))
+
+
+def in_reading_order(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
+    return sorted(diagnostics, key=lambda each: (each.span.source.name, each.span.start) if each.span else ("", 0))
+
+
+def mistakes_in(program: p.Program | None) -> list[Diagnostic]:
+    """Those in what is left of a program that has others. Reports wait, since `--set` may yet fix their decisions."""
+    mistakes = Mistakes()
+    if program:
+        instance = Instance(program)
+        validate(instance, [Task.of(instance, goal) for goal in program.goals.values()], [], mistakes)
+        for report in program.reports.values():
+            mistakes.attempt(
+                lambda: instance.with_settings(report.settings).evaluator.value(report.value), Site(report.value.span)
+            )  # noqa: B023
+    return list(mistakes.found.values())
 
 
 def validate(instance: Instance, tasks: Iterable[Task], reports: Iterable[p.Report], mistakes: Mistakes) -> None:

@@ -11,15 +11,15 @@ from pathlib import Path
 from typing import TypeAlias, TypedDict, Unpack, get_args
 
 from rnsdsl import limits
-from rnsdsl.api.checking import summarise
+from rnsdsl.api.checking import in_reading_order, mistakes_in, summarise
 from rnsdsl.api.solving import Solver, known
-from rnsdsl.diagnostics import ModelError, error
+from rnsdsl.diagnostics import ModelError, Source, error
 from rnsdsl.evaluate.builtins import SIGNATURES
 from rnsdsl.evaluate.instance import Instance
 from rnsdsl.ir.expressions import Constant, Name
 from rnsdsl.ir.program import Program, Report, Setting
 from rnsdsl.language.decoding import read_source, source_of
-from rnsdsl.language.loader import load_program
+from rnsdsl.language.loader import Flawed, load_program
 from rnsdsl.language.names import check_expression, check_setting
 from rnsdsl.language.parser import parse_expression, parse_setting
 from rnsdsl.language.remedies import explained
@@ -130,13 +130,20 @@ class Model:
 
 def load(path: str | os.PathLike[str]) -> Model:
     with session({}):
-        return Model(load_program(read_source(Path(path)), SIGNATURES, Path(path)))
+        return _model_of(read_source(Path(path)), Path(path))
 
 
 def loads(text: str, *, folder: str | os.PathLike[str] = ".", name: str = "<model>") -> Model:
     """Tables and used files are found in `folder`. Messages call the text `name`."""
     with session({}):
-        return Model(load_program(source_of(text, name, Path(folder)), SIGNATURES))
+        return _model_of(source_of(text, name, Path(folder)), None)
+
+
+def _model_of(source: Source, path: Path | None) -> Model:
+    try:
+        return Model(load_program(source, SIGNATURES, path))
+    except Flawed as failure:
+        raise ModelError(*in_reading_order([*failure.diagnostics, *mistakes_in(failure.rest)])) from None
 
 
 def instance_of(model: Model) -> Instance:
@@ -163,12 +170,12 @@ def input_files(model: Model) -> list[Path]:
     """The model's own file, those that it uses, its tables, and any other file that one of its texts names."""
     written = [*all_expressions(model._program), *(setting.value for setting in model._settings)]
     named = [
-        each.span.source.folder / each.value
+        each.span.source.beside(each.value)
         for each in written
         if isinstance(each, Constant) and isinstance(each.value, str)
     ]
     named += [
-        model._program.source.folder / cell
+        model._program.source.beside(cell)
         for rows in model._program.tables.values()
         for row in rows
         for cell in row.cells.values()

@@ -10,7 +10,7 @@ from rnsdsl.evaluate.open import Apply, Branch, Open, Value, make_list, once_kno
 from rnsdsl.evaluate.operators import concatenate
 from rnsdsl.evaluate.scope import Scope
 from rnsdsl.ir import expressions as e
-from rnsdsl.ir.values import Row, column_key
+from rnsdsl.ir.values import CellText, Row, column_key
 from rnsdsl.numeric.interval import Rational
 
 if TYPE_CHECKING:
@@ -92,7 +92,7 @@ def _matching_rows(evaluator: Evaluator, binder: e.Binder, scope: Scope, rows: S
             index, wanted = evaluator.row_indexes[key][1], evaluator.value(other, scope)
             if (
                 index
-                and type(wanted) in (int, Rational, str)
+                and type(wanted) in (int, Rational, str, CellText)
                 and isinstance(wanted, str) == isinstance(next(iter(index)), str)
             ):
                 return index.get(wanted, ())  # type: ignore[no-any-return]
@@ -104,7 +104,7 @@ def _index(rows: Sequence[Value], column: str) -> dict[Value, list[Row]]:
     cells = [row.cells.get(column) if isinstance(row, Row) else None for row in rows]
     types = set(map(type, cells))
     index: dict[Value, list[Row]] = {}
-    if types == {str} or types <= {int, Rational}:
+    if types == {CellText} or types <= {int, Rational}:
         for cell, row in zip(cells, rows, strict=True):
             index.setdefault(cell, []).append(row)
     return index

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from rnsdsl import limits
-from rnsdsl.diagnostics import listed, suggestion
+from rnsdsl.diagnostics import ModelError, listed, suggestion
 from rnsdsl.evaluate import kinds, operators
 from rnsdsl.evaluate.builtins import BUILTINS
 from rnsdsl.evaluate.builtins.blocks import make_shared
@@ -121,6 +121,8 @@ class Evaluator:
         return {id(value): _call_label(definition, arguments) for (definition, arguments), value in named}
 
     def _define(self, definition: p.Definition) -> Value:
+        if definition in self.program.faulty:
+            raise ModelError  # it has been reported already
         match definition:
             case p.Param():
                 is_visible = self.program.names.get(definition.name.text) is definition

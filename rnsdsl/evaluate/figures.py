@@ -54,7 +54,7 @@ def decimal(value: Extended, name: str) -> Decimal:
 
 def figure(value: Value, name: str) -> Figure:
     if isinstance(value, bool | str):
-        return value
+        return value if isinstance(value, bool) else str(value)
     if isinstance(value, Row):
         return Decimal(value.number)
     if kinds.is_list(value):

@@ -10,7 +10,7 @@ from rnsdsl.evaluate.open import Value
 from rnsdsl.ir.blocks import Block, Copies, Members
 from rnsdsl.ir.chains import State
 from rnsdsl.ir.program import Let, Markov
-from rnsdsl.ir.values import Moduli, Row
+from rnsdsl.ir.values import CellText, Moduli, Row
 from rnsdsl.numeric.digits import rough
 from rnsdsl.numeric.interval import Interval, Number, Probability, Rational
 from rnsdsl.numeric.order import Extended, as_integer, compare, sign
@@ -33,6 +33,8 @@ def describe(value: Value) -> str:
             return "a condition (true or false)"
         case float():
             return "an infinite mean life"
+        case CellText():
+            return f'the text "{value[:40]}" in {value.place}'
         case str():
             return f'the text "{value[:40]}"'
         case Block():
@@ -67,6 +69,8 @@ def number(value: Value) -> Number:
         remedy = "write `if ... then 1 else 0`"
     elif isinstance(value, Row):
         remedy = f"name a column, such as .{next(iter(value.cells), 'cost')}"
+    elif isinstance(value, CellText):
+        remedy = "write a plain number in that cell"
     elif isinstance(value, State):
         remedy = "take its probability(...)"
     elif is_list(value):
@@ -169,8 +173,10 @@ def key(value: Value) -> Value:
     """What identifies a value as an index or a choice: a row goes by its number."""
     if isinstance(value, Row):
         return value.number
-    if isinstance(value, str) or type(value) in (int, Rational):
+    if type(value) in (int, Rational):
         return value
+    if isinstance(value, str):
+        return str(value)
     if isinstance(value, Interval) and (integer := as_integer(value)) is not None:
         return integer
     raise mismatch(value, "an exact number, a text or a table row", "list the values themselves, as in [1, 3, 5]")

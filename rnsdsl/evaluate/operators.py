@@ -80,11 +80,15 @@ def negation(value: Value) -> bool:
 
 
 def equal(left: Value, right: Value) -> bool:
+    if type(left) is int and type(right) is int:
+        return left == right
     if kinds.is_list(left) and kinds.is_list(right):
         first, second = kinds.items(left), kinds.items(right)
         return len(first) == len(second) and all(map(equal, first, second))
-    if isinstance(left, str | Row | bool) and type(left) is type(right):
+    if any(isinstance(left, kind) and isinstance(right, kind) for kind in (str, Row, bool)):
         return bool(left == right)
+    if type(left) is str or type(right) is str:  # a column of part names may hold a 7400
+        return kinds.shown(left) == kinds.shown(right)
     return _order(left, right) == 0
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, TypeAlias
 
@@ -159,12 +159,13 @@ class Program:
     source: Source
     scopes: Mapping[Source, Mapping[str, Definition]]
     definitions: tuple[Definition, ...]
-    tables: Mapping[TableFile, Table]
     mission: Mission | None
     requires: tuple[Require, ...]
     goals: Mapping[str, Goal]
     reports: Mapping[str, Report]
-    files: tuple[Path, ...]
+    tables: Mapping[TableFile, Table] = field(default_factory=dict)
+    files: tuple[Path, ...] = ()
+    faulty: frozenset[object] = frozenset()  # statements whose mistakes are known already
     warnings: tuple[Diagnostic, ...] = ()
 
     @property

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,6 +10,18 @@ from typing import TypeAlias
 
 from rnsdsl.diagnostics import Diagnostic, ModelError, error, listed, suggestion
 from rnsdsl.numeric.interval import Exact
+
+
+class CellText(str):
+    """A cell that is not a number. It knows its `place`, for the error if it is used as one."""
+
+    place: str
+
+    def __new__(cls, text: str, place: str) -> CellText:
+        cell = super().__new__(cls, text)
+        cell.place = place
+        return cell
+
 
 Cell: TypeAlias = Exact | str | Diagnostic
 """A cell that is empty or ambiguous holds the error to give if the model ever uses it."""
@@ -26,7 +39,8 @@ class Moduli:
 
 def column_key(header: str) -> str:
     """The form in which a header and a name in the model are matched."""
-    return "_".join(unicodedata.normalize("NFKC", header).casefold().split())
+    plain = unicodedata.normalize("NFKC", header).casefold().replace("%", " percent ")
+    return "_".join(re.findall(r"\w+", plain))
 
 
 @dataclass(frozen=True, eq=False, slots=True)

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from lark import Token, Transformer
 
 from rnsdsl import limits
-from rnsdsl.diagnostics import Source, Span, error
+from rnsdsl.diagnostics import Span, error
 from rnsdsl.ir import expressions as e
 from rnsdsl.ir import program as p
 from rnsdsl.numeric.digits import from_decimal
@@ -26,7 +26,7 @@ _SIGNS = str.maketrans(
     | dict.fromkeys("÷∕", "/")
     | {"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!="}
 )
-_source: ContextVar[Source] = ContextVar("source")
+_stretch: ContextVar[Span] = ContextVar("stretch")
 
 
 class _Subscript(NamedTuple):
@@ -35,16 +35,18 @@ class _Subscript(NamedTuple):
 
 
 @contextmanager
-def reading(source: Source) -> Iterator[None]:
-    token = _source.set(source)
+def reading(stretch: Span) -> Iterator[None]:
+    """Says where the text being parsed lies in its source."""
+    token = _stretch.set(stretch)
     try:
         yield
     finally:
-        _source.reset(token)
+        _stretch.reset(token)
 
 
 def _span(token: Token) -> Span:
-    return Span(_source.get(), token.start_pos or 0, token.end_pos or 0)
+    source, offset, _ = _stretch.get()
+    return Span(source, offset + (token.start_pos or 0), offset + (token.end_pos or 0))
 
 
 def _name(token: Token) -> e.Name:
@@ -70,14 +72,13 @@ def _with_unit(amount: e.Expression, unit: Token | None) -> e.Expression:
 
 def _split_unit(exponent: e.Expression) -> tuple[e.Expression, str | None]:
     """In `10^-3 years` the unit belongs to the power, not to the exponent."""
-    if exponent.span.text.startswith("("):
+    is_negated = isinstance(exponent, e.Operation) and exponent.operator == "-"
+    last = exponent.operands[0] if isinstance(exponent, e.Operation) and is_negated else exponent
+    if not isinstance(last, e.Quantity) or any(
+        each.span.source.text[each.span.start] == "(" for each in (exponent, last)
+    ):
         return exponent, None
-    if isinstance(exponent, e.Quantity):
-        return exponent.amount, exponent.unit
-    if isinstance(exponent, e.Operation) and exponent.operator == "-":
-        inner, unit = _split_unit(exponent.operands[0])
-        return replace(exponent, operands=(inner,)), unit
-    return exponent, None
+    return e.Operation(exponent.span, "-", (last.amount,)) if is_negated else last.amount, last.unit
 
 
 def _expressions(items: Parts | None) -> tuple[e.Expression, ...]:
@@ -261,7 +262,7 @@ class Builder(Transformer[Token, Any]):
         return _with_unit(_literal(_plain_sign(parts[0]), _span(parts[0])), parts[1])
 
     def string(self, parts: Parts) -> e.Constant:
-        return e.Constant(_span(parts[0]), parts[0][1:-1])
+        return e.Constant(_span(parts[0]), unicodedata.normalize("NFC", parts[0][1:-1]))
 
     def name(self, parts: Parts) -> e.Name:
         return _name(parts[0])

@@ -2,55 +2,91 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from rnsdsl import limits
 from rnsdsl.diagnostics import Diagnostic, Span, error, listed, suggestion
 from rnsdsl.ir import expressions as e
 from rnsdsl.ir import program as p
+from rnsdsl.language.remedies import suspect_commas
+from rnsdsl.language.words import CONNECTIVES, RESERVED
 
 Builtins = Mapping[str, p.Signature | None]
+"""Each built-in function's signature, and None for a built-in constant."""
 
 
-def check_program(program: p.Program, builtins: Builtins) -> list[Diagnostic]:
-    checker = _Checker(program, builtins)
+def check_program(
+    program: p.Program, builtins: Builtins, excused: Collection[str]
+) -> tuple[list[Diagnostic], set[object]]:
+    """The mistakes and warnings, and the statements at fault. `excused` names may be defined where parsing failed."""
+    checker = _Checker(program, builtins, excused)
     checker.program()
-    return checker.found
+    return checker.found, checker.faulty
 
 
 def check_expression(expression: e.Expression, program: p.Program, builtins: Builtins) -> list[Diagnostic]:
     checker = _Checker(program, builtins)
     checker.expression(expression)
-    return checker.found
+    return checker.errors
 
 
 def check_setting(setting: p.Setting, program: p.Program, builtins: Builtins) -> list[Diagnostic]:
     checker = _Checker(program, builtins)
     checker.setting(setting)
-    return checker.found
+    return checker.errors
 
 
 class _Checker:
-    def __init__(self, model: p.Program, builtins: Builtins) -> None:
+    def __init__(self, model: p.Program, builtins: Builtins, excused: Collection[str] = ()) -> None:
         self.model = model
         self.builtins = builtins
+        self.excused = excused
         self.resources = model.resources
         self.found: list[Diagnostic] = []
+        self.faulty: set[object] = set()
+        self._statement: object = None
+
+    @property
+    def errors(self) -> list[Diagnostic]:
+        return [each for each in self.found if each.severity == "error"]
+
+    def add(self, diagnostic: Diagnostic) -> None:
+        self.found.append(diagnostic)
+        if diagnostic.severity == "error":
+            self.faulty.add(self._statement)
 
     def complain(self, cause: str, remedy: str, span: Span) -> None:
-        self.found.append(Diagnostic(cause, remedy, span))
+        self.add(Diagnostic(cause, remedy, span))
 
     def program(self) -> None:
-        for definition in self.model.definitions:
-            self.definition(definition)
-        if self.model.mission:
-            self.expression(self.model.mission.value)
-        for require in self.model.requires:
-            self.expressions(require.conditions)
-        for goal in self.model.goals.values():
-            self.expressions((goal.objective, *goal.constraints))
-        for report in self.model.reports.values():
-            self.report(report)
+        model = self.model
+        for statement in (
+            *model.definitions,
+            model.mission,
+            *model.requires,
+            *model.goals.values(),
+            *model.reports.values(),
+        ):
+            self._statement = statement
+            match statement:
+                case p.Mission():
+                    self.expression(statement.value)
+                case p.Require():
+                    self.expressions(statement.conditions)
+                case p.Goal():
+                    self.expressions((statement.objective, *statement.constraints))
+                case p.Report():
+                    self.report(statement)
+                case _ if statement:
+                    self.declared(statement.name)
+                    self.definition(statement)
+
+    def declared(self, name: e.Name, reserved: Collection[str] = RESERVED) -> None:
+        if name.text in reserved:
+            kind = "a unit of time" if name.text in p.UNITS else "a keyword"
+            self.complain(
+                f"`{name.text}` is a reserved word ({kind}), and cannot be a name", "choose another name", name.span
+            )
 
     def definition(self, definition: p.Definition) -> None:
         match definition:
@@ -62,6 +98,16 @@ class _Checker:
                 self.expressions((definition.info, definition.check))
             case p.Choose():
                 self.expression(definition.domain, self.binders(definition.indices, frozenset()))
+            case p.Resource() if any(
+                definition.name.text in each.keywords
+                for each in self.builtins.values()
+                if each and each.takes_resources
+            ):
+                self.complain(
+                    f"`{definition.name.text}` already has a meaning in a unit",
+                    "give the resource another name",
+                    definition.name.span,
+                )
             case p.Markov():
                 self.markov(definition)
 
@@ -69,12 +115,16 @@ class _Checker:
         local: frozenset[str] = frozenset()
         for parameter in parameters or ():
             self.expressions([parameter.default], local)
+            self.declared(parameter.name)
+            if parameter.name.text in local:
+                self.complain(f"`{parameter.name.text}` is named twice", "rename one of them", parameter.name.span)
             local |= {parameter.name.text}
         return local
 
     def binders(self, binders: Iterable[e.Binder], local: frozenset[str], depth: int = 0) -> frozenset[str]:
         for binder in binders:
             self.expression(binder.values, local, depth)
+            self.declared(binder.name)
             local |= {binder.name.text}
             self.expressions([binder.condition], local, depth)
         return local
@@ -83,6 +133,7 @@ class _Checker:
         local = self.parameters(chain.parameters)
         indices: dict[str, frozenset[str]] = {}
         for state in chain.states:
+            self.declared(state.name, {*CONNECTIVES, *p.UNITS})
             indices[state.name.text] = self.binders(state.indices, local)
             self.expression(state.is_up, indices[state.name.text])
         if chain.start:
@@ -95,7 +146,7 @@ class _Checker:
     def report(self, report: p.Report) -> None:
         self.expression(report.value)
         for goal in report.goals:
-            if goal.text not in self.model.goals:
+            if goal.text not in self.model.goals and goal.text not in self.excused:
                 remedy = suggestion(goal.text, self.model.goals, "after `with`, name a goal or write `name = value`")
                 self.complain(f"there is no goal `{goal.text}`", remedy, goal.span)
         for setting in report.settings:
@@ -103,7 +154,9 @@ class _Checker:
 
     def setting(self, setting: p.Setting) -> None:
         name, target = setting.name, self.model.names.get(setting.name.text)
-        if name.text != "mission" and not isinstance(target, p.Param | p.Choose):
+        if target is None and name.text in self.excused:
+            self.faulty.add(self._statement)
+        elif name.text != "mission" and not isinstance(target, p.Param | p.Choose):
             known = ["mission", *(k for k, v in self.model.names.items() if isinstance(v, p.Param | p.Choose))]
             remedy = suggestion(name.text, known, f"you can set {listed(known)}")
             self.complain(f"`{name.text}` is not a param or a decision", remedy, name.span)
@@ -129,19 +182,39 @@ class _Checker:
         else:
             if isinstance(expression, e.Call):
                 self.call(expression, local)
+            elif isinstance(expression, e.ListOf):
+                self.commas(expression.items)
             self.expressions(e.children(expression), local, depth + 1)
 
     def name(self, name: e.Name, local: frozenset[str]) -> None:
-        if name.text not in local and not self.model.lookup(name) and name.text not in self.builtins:
-            remedy = suggestion(
-                name.text, [*local, *self.model.names, *self.builtins], "define it with `param` or `let`"
+        if name.text in local or self.model.lookup(name) or name.text in self.builtins:
+            return
+        self.faulty.add(self._statement)
+        if name.text in RESERVED:
+            self.complain(
+                f"the reserved word `{name.text}` stands where a value belongs", "complete the expression", name.span
             )
-            self.complain(f"`{name.text}` is not defined", remedy, name.span)
+        elif name.text not in self.excused and len(self.found) < limits.ERRORS:
+            known = [*self.builtins, *self.model.names, *local]
+            self.complain(
+                f"`{name.text}` is not defined",
+                suggestion(name.text, known, "define it with `param` or `let`"),
+                name.span,
+            )
 
     def call(self, call: e.Call, local: frozenset[str]) -> None:
         callee = call.callee
-        if not isinstance(callee, e.Name) or callee.text in local or self.model.lookup(callee):
-            return
-        signature = self.builtins.get(callee.text)
-        if signature and (mistake := signature.misfit(call, self.resources)):
-            self.found.append(mistake)
+        is_builtin = isinstance(callee, e.Name) and callee.text not in local and not self.model.lookup(callee)
+        signature = self.builtins.get(callee.text) if is_builtin and isinstance(callee, e.Name) else None
+        mistake = signature and signature.misfit(call, self.resources)
+        if not mistake:
+            self.commas(call.arguments, is_one_value_likely=bool(signature) and callee.span.text in ("sum", "product"))
+        elif mistake.span and mistake.span.text in self.excused:
+            self.faulty.add(self._statement)
+        else:
+            self.add(mistake)
+
+    def commas(self, items: tuple[e.Expression, ...], is_one_value_likely: bool = False) -> None:
+        if len(items) > 1:
+            for suspect in suspect_commas(items, is_one_value_likely and len(items) == 2):
+                self.add(suspect)

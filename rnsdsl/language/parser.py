@@ -2,50 +2,88 @@
 
 from __future__ import annotations
 
-import os
+import itertools
+import re
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from lark import Lark, UnexpectedInput
 
-from rnsdsl import bundled
-from rnsdsl.diagnostics import Source
+from rnsdsl import bundled, limits
+from rnsdsl.diagnostics import Diagnostic, ModelError, Source, Span
 from rnsdsl.ir.expressions import Expression
 from rnsdsl.ir.program import Setting, Statement
 from rnsdsl.language.builder import Builder, reading
 from rnsdsl.language.syntax_errors import explain
+from rnsdsl.language.words import STATEMENTS
+
+_STATEMENT_START = re.compile(rf"^[^\S\n]*(?=(?:{'|'.join(STATEMENTS)})[^\S\n]+[\w\"(.])", re.M)
+
+
+class Parsed(NamedTuple):
+    """The statements that could be read, and the mistakes and text of those that could not."""
+
+    statements: list[Statement]
+    errors: list[Diagnostic]
+    unread: list[Span]
 
 
 @cache
 def _parser() -> Lark:
-    grammar = bundled.GRAMMAR.read_text(encoding="utf-8")
     # The parse table takes longer to make than most models take to solve. Lark's default place for it is the
     # shared temporary folder; beside the byte code it is as safe as the code itself.
-    table = Path(__file__).with_name("__pycache__") / "parse_table.pickle"
-    saved = str(table) if os.access(table if table.exists() else table.parent, os.R_OK) else False
-    starts = ["model", "setting", "lone_expression"]
-    return Lark(grammar, parser="lalr", start=starts, transformer=Builder(), cache=saved)
+    folder = Path(__file__).with_name("__pycache__")
+    with suppress(OSError):
+        folder.mkdir(exist_ok=True)
+    return Lark(
+        bundled.GRAMMAR.read_text(encoding="utf-8"),
+        parser="lalr",
+        start=["model", "setting", "lone_expression"],
+        transformer=Builder(),
+        cache=str(folder / "parse_table.pickle"),
+    )
 
 
-def _parse(source: Source, rule: str) -> Any:
-    with reading(source):
+def _parse(stretch: Span, rule: str) -> Any:
+    with reading(stretch):
         try:
-            return _parser().parse(source.text, start=rule)
+            return _parser().parse(stretch.source.text[stretch.start : stretch.end], start=rule)
         except UnexpectedInput as failure:
-            raise explain(failure, source) from None
+            raise ModelError(explain(failure, stretch)) from None
 
 
-def parse_model(source: Source) -> list[Statement]:
-    statements: list[Statement] = _parse(source, "model")
-    return statements
+def _whole(source: Source) -> Span:
+    return Span(source, 0, len(source.text))
+
+
+def parse_model(source: Source) -> Parsed:
+    """After a mistake, each statement is read by itself, so that one run finds them all."""
+    try:
+        return Parsed(_parse(_whole(source), "model"), [], [])
+    except ModelError as failure:
+        first = failure
+    parsed = Parsed([], [], [])
+    cuts = [0, *(found.end() for found in _STATEMENT_START.finditer(source.text)), len(source.text)]
+    for start, end in itertools.pairwise(cuts):
+        try:
+            parsed.statements.extend(_parse(Span(source, start, end), "model"))
+        except ModelError as failure:
+            parsed.errors.extend(failure.diagnostics)
+            parsed.unread.append(Span(source, start, end))
+            if len(parsed.errors) >= limits.ERRORS:
+                raise ModelError(*parsed.errors) from None
+    if not parsed.errors:
+        raise first
+    return parsed
 
 
 def parse_setting(source: Source) -> Setting:
-    setting: Setting = _parse(source, "setting")
+    setting: Setting = _parse(_whole(source), "setting")
     return setting
 
 
 def parse_expression(source: Source) -> Expression:
-    expression: Expression = _parse(source, "lone_expression")
+    expression: Expression = _parse(_whole(source), "lone_expression")
     return expression

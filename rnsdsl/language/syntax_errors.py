@@ -2,13 +2,175 @@
 
 from __future__ import annotations
 
+import re
+import unicodedata
+from collections.abc import Iterator
+
 from lark import UnexpectedInput, UnexpectedToken
 
-from rnsdsl.diagnostics import ModelError, Source, Span, error
+from rnsdsl.diagnostics import Diagnostic, Span, suggestion
+from rnsdsl.ir.program import UNITS
+from rnsdsl.language.words import CONNECTIVES, RESERVED, STATEMENTS
+
+_TOKEN = re.compile(r'#[^\n]*|"[^"\n]*"|\w+|\*\*|//|/\*|&&|\|\||=[<>]|<>|->|[<>=!]=|\S')
+_CLOSERS = {"(": ")", "[": "]", "{": "}"}
+_EXAMPLES = {
+    "param": "param lambda = 1e-4 / hour",
+    "let": "let f(a, b) = a + b",
+    "block": "block b = unit(rate = 1e-4)",
+    "shared": "shared block psu = unit(rate = 1e-4)",
+    "mission": "mission 10 years",
+    "resource": "resource weight, power",
+    "table": 'table parts = "parts.csv"',
+    "moduli": "moduli M = [3, 4, 5, 7] check [11]",
+    "choose": "choose x[m in M] in 1..6",
+    "markov": "markov m { state ok: up  state failed: down  ok -> failed at 1e-4 }",
+    "require": "require a + b <= 8",
+    "goal": "goal g: maximize reliability(b) subject to cost(b) <= 24",
+    "report": "report r = reliability(b)",
+    "use": "use tiers",
+}
+_FOREIGN_SIGNS = {
+    "**": "write a power with `^`",
+    "//": "a comment starts with `#`",
+    "/*": "a comment starts with `#`",
+    "&&": "write `and`",
+    "&": "write `and`",
+    "||": "write `or`",
+    "|": "write `or`",
+    "!": "write `not`, or `!=` for unequal",
+    "<>": "write `!=`",
+    "=<": "write `<=`",
+    "=>": "write `>=`, or `->` for a move",
+    "%": "write 95% as 0.95, and a remainder as mod(a, b)",
+    ";": "statements need nothing between them, and items are separated by commas",
+    "—": "write a minus as `-`",
+    "…": "write a range as 1..n",
+    '"': "close the text with a second quote on the same line",
+}
+_WANTED = {
+    "EQUAL": "`=`",
+    "COLON": "`:`",
+    "SENSE": "`minimize` or `maximize`",
+    "_IN": "`in`",
+    "_THEN": "`then`",
+    "_ELSE": "`else`",
+    "_AT": "`at`",
+    "_TO": "`to`",
+    "_ARROW": "`->`",
+    "_BLOCK": "`block`",
+    "LBRACE": "`{`",
+    "CLOSE": "`)`",
+    "CLOSE_LIST": "`]`",
+    "COMMA": "`,`",
+}
 
 
-def explain(failure: UnexpectedInput, source: Source) -> ModelError:
-    start = failure.pos_in_stream or 0
-    length = len(failure.token) if isinstance(failure, UnexpectedToken) else 1
-    span = Span(source, start, start + length)
-    return error(f"`{span.text}` cannot stand here" if length else "the text ends too soon", "check the syntax", span)
+def _tokens(stretch: Span) -> Iterator[Span]:
+    for found in _TOKEN.finditer(stretch.source.text, stretch.start, stretch.end):
+        if not found[0].startswith("#"):
+            yield Span(stretch.source, found.start(), found.end())
+
+
+def explain(failure: UnexpectedInput, stretch: Span) -> Diagnostic:
+    """`stretch` is the text that was parsed: as a rule, one statement."""
+    is_at_end = isinstance(failure, UnexpectedToken) and failure.token.type == "$END"
+    position = stretch.end if is_at_end else stretch.start + (failure.pos_in_stream or 0)
+    tokens = list(_tokens(stretch))
+    before = [token for token in tokens if token.end <= position]
+    found = tokens[len(before)] if len(before) < len(tokens) else None
+    if found and found.text in _FOREIGN_SIGNS:
+        return Diagnostic(f"`{found.text}` cannot stand here", _FOREIGN_SIGNS[found.text], found)
+    if found and len(found.text) == 1 and not found.text.isascii() and not isinstance(failure, UnexpectedToken):
+        name = unicodedata.name(found.text, "").lower() or f"U+{ord(found.text):04X}"
+        return Diagnostic(
+            f"the character `{found.text}` ({name}) is not part of the language",
+            "delete it, or type a plain one",
+            found,
+        )
+    if unpaired := _unpaired_bracket(tokens, position):
+        return unpaired
+    parser = getattr(failure, "interactive_parser", None)
+    accepted: set[str] = parser.accepts() if parser and len(before) < 2_000 else set()
+    statement = next((token.text for token in reversed(before) if token.text in STATEMENTS), None)
+    example = f"the form is: {_EXAMPLES[statement]}" if statement else "check the expression"
+    if found is None:
+        place = before[-1] if before else stretch
+        return Diagnostic(f"{_wanted(accepted) or 'something'} is missing after this", example, place)
+    return _misplaced(found, before, accepted, example)
+
+
+def _wanted(accepted: set[str]) -> str:
+    if "NUMBER" in accepted:
+        return "a value"
+    named = [words for terminal, words in _WANTED.items() if terminal in accepted]
+    if named or "$END" in accepted:
+        return " or ".join(named)
+    return "a file name in quotes" if accepted == {"STRING"} else "a name" if "NAME" in accepted else ""
+
+
+def _misplaced(found: Span, before: list[Span], accepted: set[str], example: str) -> Diagnostic:
+    word, last = found.text, before[-1] if before else None
+    starts_line = last is None or last.line < found.line
+    if word == "=" and "COMPARE" in accepted and not (last and last.text in RESERVED):
+        if last and last.text.isidentifier() and (len(before) < 2 or before[-2].line < last.line):
+            return Diagnostic(
+                f"the definition of `{last.text}` lacks its keyword", "start it with `param`, `let` or `block`", last
+            )
+        return Diagnostic("`=` cannot stand here", "to compare two values, write `==`", found)
+    if last and last.text in ("if", "not") and word in ("=", ",", ")", "]"):
+        return Diagnostic(f"`{last.text}` is a reserved word, and cannot be a name", "choose another name", last)
+    if word.isidentifier() and word not in RESERVED:
+        keywords = [
+            each
+            for each in (*STATEMENTS, *CONNECTIVES, "at", "to", "check")
+            if {each.upper(), f"_{each.upper()}"} & accepted
+        ]
+        keywords += ["minimize", "maximize"] * ("SENSE" in accepted) + list(UNITS) * (
+            "UNIT" in accepted and not starts_line
+        )
+        if remedy := suggestion(word, keywords):
+            return Diagnostic(f"`{word}` is not a keyword or a unit", remedy, found)
+        if last and "_ARROW" in accepted and (remedy := suggestion(last.text, ("state", "start"))):
+            return Diagnostic(f"`{last.text}` is not a keyword", remedy, last)
+        if starts_line and "_PARAM" in accepted:
+            return Diagnostic(
+                f"a statement cannot start with `{word}`", "start a definition with `param`, `let` or `block`", found
+            )
+    if word in UNITS and "TIMES" in accepted:
+        return Diagnostic("a unit can follow only a plain number", f"multiply by it: ... * {word}", found)
+    if word == "for" and "$END" in accepted:
+        return Diagnostic("`for` cannot stand here", "put the whole in square brackets: [e for i in 1..n]", found)
+    if "TIMES" in accepted and (word[0].isalnum() and word not in RESERVED) and not starts_line:
+        remedy = "write `*` to multiply, or `,` between items"
+        if last and last.text.isdigit() and word[0].isdigit():
+            remedy = "write a number without spaces"
+        return Diagnostic(f"something is missing before `{word}`", remedy, found)
+    wanted = _wanted(accepted)
+    return Diagnostic(
+        f"`{word}` stands where {wanted} belongs" if wanted else f"`{word}` cannot stand here", example, found
+    )
+
+
+def _unpaired_bracket(tokens: list[Span], position: int) -> Diagnostic | None:
+    """One that opens before the parser gave up and never closes, or one that closes nothing."""
+    opened: list[Span] = []
+    for token in tokens:
+        if token.text in _CLOSERS:
+            opened.append(token)
+        elif token.text in _CLOSERS.values():
+            if not opened:
+                return (
+                    Diagnostic(f"this `{token.text}` closes nothing", "remove it, or add its opening bracket", token)
+                    if token.start <= position
+                    else None
+                )
+            if _CLOSERS[opened[-1].text] != token.text:
+                break
+            opened.pop()
+    if opened and opened[-1].start < position:
+        bracket = opened[-1]
+        return Diagnostic(
+            f"this `{bracket.text}` is never closed", f"add the missing `{_CLOSERS[bracket.text]}`", bracket
+        )
+    return None

@@ -165,7 +165,9 @@ class Probability(Interval):
         super().__init__(value.low, value.high, value.origin, value.estimated)
         self.complement = complement
 
-    def __rsub__(self, other: Exact) -> Number:
+    def __rsub__(self, other: Number) -> Number:
+        if isinstance(other, Interval):  # Python asks a subclass first
+            return Interval.__sub__(other, self)
         return with_complement(self.complement, self) if other == 1 else super().__rsub__(other)
 
     def __sub__(self, other: Number) -> Number:

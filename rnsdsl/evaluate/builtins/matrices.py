@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from pathlib import Path
 
-from rnsdsl.diagnostics import error
+from rnsdsl.diagnostics import Source, error
 from rnsdsl.evaluate import kinds
 from rnsdsl.evaluate.builtins.table import Invocation, builtin
 from rnsdsl.evaluate.open import Value
@@ -22,10 +21,12 @@ Rows = tuple[tuple[tuple[int, Number], ...], ...]  # for each state, its other t
 _ROUNDING = Rational(1, 10**14)  # what a matrix saved from doubles may be off by
 
 
-def _rows(matrix: Value, discrete: bool, folder: Path) -> Rows:
+def _rows(matrix: Value, discrete: bool, source: Source) -> Rows:
     where = f" of {matrix}" if isinstance(matrix, str) else ""
     rows = (
-        read_matrix(folder / matrix) if isinstance(matrix, str) else [kinds.items(row) for row in kinds.items(matrix)]
+        read_matrix(source.beside(matrix))
+        if isinstance(matrix, str)
+        else [kinds.items(row) for row in kinds.items(matrix)]
     )
     if not rows:
         raise error("the matrix is empty", "give one row for each state")
@@ -108,6 +109,6 @@ def _chain(call: Invocation) -> Value:
     if "up" not in call.keywords:
         raise call.site.error("this chain does not say in which states it works", "add `up = [1, 2]`")
     span = call.written.span
-    rows = call.checked("probabilities" if discrete else "rates", _rows, discrete, span.source.folder)
+    rows = call.checked("probabilities" if discrete else "rates", _rows, discrete, span.source)
     up, start = call.checked("up", _up_states, rows), call.checked("start", _state_number, rows, default=0)
     return call.apply(_make_chain, rows, up, start, discrete, f"the chain on line {span.line}")

@@ -1,0 +1,153 @@
+"""A CSV file or a worksheet as rows of raw cells."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+import unicodedata
+import warnings
+import zipfile
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
+
+from rnsdsl import limits
+from rnsdsl.diagnostics import ModelError, error
+from rnsdsl.language.decoding import decode, read_bytes, source_of
+from rnsdsl.language.tables.numbers import looks_numeric
+
+Raw: TypeAlias = str | Decimal  # a worksheet's own numbers need no reading
+
+_DELIMITERS = "\t;,|"  # a tie goes to the earlier
+_SAMPLE_ROWS = 500
+_MOST_CELLS = 5_000_000
+
+
+class Line(NamedTuple):
+    number: int  # as a spreadsheet shows it
+    cells: list[Raw]
+
+    @property
+    def filled(self) -> list[Raw]:
+        return [cell for cell in self.cells if cell != ""]
+
+
+class Grid(NamedTuple):
+    """Without its empty rows. `delimiter` is empty for a worksheet or a single column."""
+
+    name: str
+    lines: list[Line]
+    delimiter: str
+
+
+def read_grids(path: Path, has_header: bool) -> list[Grid]:
+    """One for a CSV file, and one for each worksheet that has cells."""
+    data = read_bytes(path)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise error(f"{path} is an old or protected Excel file", "save it as .xlsx or as CSV")
+    grids = _worksheets(data, path.name) if data.startswith(b"PK\x03\x04") else [_delimited(data, path, has_header)]
+    grids = [grid for grid in grids if grid.lines]
+    if not grids:
+        raise error(f"{path} is empty", "fill it in, or name another file")
+    return grids
+
+
+def _clean(text: str) -> str:
+    return unicodedata.normalize("NFC", text.strip(" \t\n\xa0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"))
+
+
+def _delimited(data: bytes, path: Path, has_header: bool) -> Grid:
+    text = source_of(decode(data, str(path)), path.name, path.parent).text
+    if declared := re.match(r'"?sep=(.)"?[^\S\n]*\n', text, re.I):
+        return Grid(path.name, _split("\n" + text[declared.end() :], declared[1], path.name), declared[1])
+    sample = "\n".join(text.split("\n", _SAMPLE_ROWS)[:_SAMPLE_ROWS])
+    candidates = [each for each in _DELIMITERS if each in sample and _can_split(sample, each, has_header)]
+    if not candidates and not has_header:
+        text, candidates = re.sub(r"(?<=\S)[^\S\n]+(?=\S)", "\t", text), ["\t"]
+    delimiter = max(candidates, key=lambda each: _numeric_share(sample, each), default="")
+    grid = Grid(path.name, _split(text, delimiter or "\x1f", path.name), delimiter)
+    if (
+        has_header
+        and delimiter == ","
+        and re.fullmatch(r'\s*[^\n",]+, [^\n",]+(\n+\d+,\d+(e[-+]?\d+)?)+\s*', sample, re.I)
+    ):
+        cause = f"{path.name} may be two columns, or one with decimal commas"
+        raise error(cause, "take the comma, or the space after it, out of the header")
+    return grid
+
+
+def _rows(text: str, delimiter: str) -> list[list[str]]:
+    try:
+        return [
+            [_clean(cell) for cell in row]
+            for row in csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        ]
+    except csv.Error:
+        return []
+
+
+def _can_split(sample: str, delimiter: str, has_header: bool) -> bool:
+    """A comma separates columns only if it separates the header's too; else it is a decimal comma."""
+    split = [row for row in _rows(sample, delimiter) if len(row) > 1]
+    if has_header and delimiter == ",":
+        return any(row[-1] == "" or sum(bool(cell) and not looks_numeric(cell) for cell in row) > 1 for row in split)
+    return len(split) > 1 or (len(split) == 1 and not sample.strip().count("\n"))
+
+
+def _numeric_share(sample: str, delimiter: str) -> tuple[int, int]:
+    rows = [row for row in _rows(sample, delimiter) if len(row) > 1]
+    return sum(len(cell) for row in rows for cell in row if looks_numeric(cell)), len(rows)
+
+
+def _split(text: str, delimiter: str, name: str) -> list[Line]:
+    # Strict, since a stray quote would otherwise swallow the rows after it.
+    padding = re.compile(rf'"[ \xa0]+(?={re.escape(delimiter)}|$)', re.M)
+    reader = csv.reader(io.StringIO(padding.sub('"', text)), delimiter=delimiter, skipinitialspace=True, strict=True)
+    lines, number = [], 0
+    try:
+        for number, row in enumerate(reader, 1):
+            if (line := Line(number, [_clean(cell) for cell in row])).filled:
+                lines.append(line)
+    except csv.Error:
+        raise error(
+            f"row {number + 1} of {name} has a quote that is not closed", 'close it, or write a quote in a text as ""'
+        ) from None
+    return lines
+
+
+def _worksheets(data: bytes, name: str) -> list[Grid]:
+    import openpyxl
+
+    try:
+        if sum(each.file_size for each in zipfile.ZipFile(io.BytesIO(data)).infolist()) > 10 * limits.FILE_BYTES:
+            raise error(f"{name} unpacks to more than {limits.FILE_BYTES // 10**5} MB", "save the one sheet as CSV")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which do not touch the values
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+            return [
+                Grid(name if len(sheets) == 1 else f"{name}, sheet {sheet.title}", _lines(sheet, name), "")
+                for sheet in sheets
+            ]
+    except (ModelError, MemoryError):
+        raise
+    except Exception:  # openpyxl has no one type for a damaged file
+        raise error(f"{name} cannot be read as an Excel workbook", "save it again as .xlsx or as CSV") from None
+
+
+def _lines(sheet: Any, name: str) -> list[Line]:
+    sheet.reset_dimensions()  # the size that a file states is often wrong
+    lines, cells = [], 0
+    for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+        if (cells := cells + len(row) + 1) > _MOST_CELLS:
+            raise error(f"{name} has more than {_MOST_CELLS:,} cells", "delete the unused rows and columns")
+        if (line := Line(number, list(map(_raw, row)))).filled:
+            lines.append(line)
+    return lines
+
+
+def _raw(value: object) -> Raw:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return Decimal(repr(value))
+    return "" if value is None else _clean(str(value))

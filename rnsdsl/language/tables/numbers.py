@@ -1,0 +1,69 @@
+"""Numbers as spreadsheets and people write them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import NamedTuple
+
+from rnsdsl import limits
+from rnsdsl.numeric.digits import from_decimal
+from rnsdsl.numeric.interval import Exact
+
+_PLAIN = str.maketrans(
+    dict.fromkeys("−–‐‑", "-")
+    | dict.fromkeys("\xa0\u2007\u2009\u202f'’", " ")
+    | dict(zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+", strict=True))
+)
+_MONEY = r"(?:[$€£¥₽₴]|руб\.?|р\.|грн\.?|USD|EUR|RUB|UAH)"
+_NUMBER = re.compile(
+    rf" ?(?P<sign>[-+]?) ?(?:{_MONEY} ?)?(?P<digits>[0-9](?:[0-9., ]*[0-9.,])?|[.,][0-9]+)"
+    rf"(?:(?:[eеd]| ?[×·*xх] ?10\^)(?P<exponent>[-+]?[0-9]{{1,9}}))? ?(?:(?P<percent>%)|{_MONEY})?",
+    re.I,
+)
+_RAISED = re.compile("(?<=[0-9])(?=[⁻⁺⁰¹²³⁴-⁹])")
+_WITH_MARK = {
+    mark: re.compile(
+        rf"(?P<whole>[0-9]*|[1-9][0-9]{{0,2}}(?P<gap>[ {other}])[0-9]{{3}}(?:(?P=gap)[0-9]{{3}})*)(?:[{mark}](?P<fraction>[0-9]*))?"
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+class Readings(NamedTuple):
+    """What a text means if the decimal mark is a point, and if it is a comma; None where it cannot be read so."""
+
+    point: Exact | None
+    comma: Exact | None
+
+    @property
+    def is_ambiguous(self) -> bool:
+        return None not in self and self.point != self.comma
+
+
+def readings(text: str) -> Readings:
+    if text.isascii() and text.isdigit() and len(text) < 100:
+        return Readings(int(text), int(text))
+    found = _NUMBER.fullmatch(_RAISED.sub("^", text).translate(_PLAIN)) if len(text) <= 2 * limits.DIGITS else None
+    if not found or abs(int(found["exponent"] or 0)) > limits.EXPONENT:
+        return Readings(None, None)
+    return Readings(_read(found, "."), _read(found, ","))
+
+
+def _read(found: re.Match[str], mark: str) -> Exact | None:
+    parts = _WITH_MARK[mark].fullmatch(found["digits"])
+    if not parts or (parts["gap"] and found["exponent"]):
+        return None
+    whole = re.sub("[^0-9]", "", parts["whole"])
+    exponent = int(found["exponent"] or 0) - (2 if found["percent"] else 0)
+    return from_decimal(Decimal(f"{found['sign']}0{whole}.{parts['fraction'] or ''}e{exponent}"))
+
+
+def looks_numeric(text: str) -> bool:
+    return readings(text) != (None, None)
+
+
+def marks_in(cells: Iterable[Readings]) -> set[str]:
+    """The decimal marks that some cell can only be read with."""
+    return {"." if each.comma is None else "," for each in cells if (each.point is None) != (each.comma is None)}

@@ -1,0 +1,23 @@
+"""The language's own words."""
+
+from rnsdsl.ir.program import UNITS
+
+STATEMENTS = (
+    "param",
+    "let",
+    "block",
+    "shared",
+    "mission",
+    "resource",
+    "table",
+    "moduli",
+    "choose",
+    "markov",
+    "require",
+    "goal",
+    "report",
+    "use",
+)
+CONNECTIVES = ("if", "then", "else", "and", "or", "not", "for", "in", "where", "with", "subject")
+OTHERS = ("minimize", "maximize", "to", "check", "state", "start", "at")  # free for use as names
+RESERVED = frozenset({*STATEMENTS, *CONNECTIVES, *UNITS})
