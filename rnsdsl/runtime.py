@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -48,14 +49,22 @@ def current_run() -> Run:
     return _run.get(None) or Run()
 
 
+_recursion_lock = threading.Lock()
+_recursion_limits: list[int] = []  # as each run now under way found it
+
+
 @contextmanager
 def running(run: Run) -> Iterator[Run]:
-    sys.setrecursionlimit(max(sys.getrecursionlimit(), _FRAMES))
+    with _recursion_lock:
+        _recursion_limits.append(sys.getrecursionlimit())
+        sys.setrecursionlimit(max(_recursion_limits[0], _FRAMES))
     token = _run.set(run)
     try:
         yield run
     finally:
         _run.reset(token)
+        with _recursion_lock:
+            sys.setrecursionlimit(_recursion_limits.pop())
 
 
 @contextmanager

@@ -45,6 +45,8 @@ class Chance(NamedTuple):
         return Chance(self.fails, self.works)
 
     def both(self, other: Chance) -> Chance:
+        if self is CERTAIN or other is CERTAIN:
+            return other if self is CERTAIN else self
         return Chance(tidy(self.works * other.works), tidy(self.fails + self.works * other.fails))
 
     def choose(self, if_works: Chance, if_fails: Chance) -> Chance:

@@ -70,9 +70,9 @@ def _round(raw: Raw, digits: int) -> tuple[int, int]:
     negative, mantissa, exponent, bits = raw
     place = math.floor((exponent + bits - 1) * _LOG10_2) - digits + 1
     while True:
-        top, bottom = (mantissa, _ten_to(place)) if place >= 0 else (mantissa * _ten_to(-place), 1)
-        top, bottom = (top << exponent, bottom) if exponent >= 0 else (top, bottom << -exponent)
-        nearest = (2 * top + bottom) // (2 * bottom)
+        top = mantissa * _ten_to(-place) if place < 0 else mantissa
+        doubled = top << exponent + 1 if exponent >= 0 else top >> -exponent - 1
+        nearest = (doubled if place <= 0 else doubled // _ten_to(place)) + 1 >> 1
         if nearest < _ten_to(digits):
             return -nearest if negative else nearest, place
         place += 1
@@ -110,16 +110,14 @@ def plain(value: Decimal) -> str:
     """The usual spelling, with every digit that the value has: 0.25, 1200, 3.2999e-7."""
     if not value.is_finite():
         return "infinite"
-    negative, digits, exponent = value.as_tuple()
-    assert isinstance(exponent, int)
     if not value:
-        return f"0e{exponent}" if exponent < -50 else "0"
-    text, lead = "".join(map(str, digits)), value.adjusted()
-    if lead > 20 and exponent == 0 and text.endswith("0" * 16):
-        text = text.rstrip("0")
-    elif -4 < lead < len(text):
-        return f"{value:f}"
-    return f"{'-' if negative else ''}{text[0]}{'.' if text[1:] else ''}{text[1:]}e{lead}"
+        return f"0e{value.adjusted()}" if value.adjusted() < -50 else "0"
+    text, lead = str(value), value.adjusted()
+    if lead > -4 and "E" not in text:
+        if not text.endswith("0" * 16) or "." in text:
+            return text
+        value = value.normalize(decimal_context(len(text)))
+    return f"{value:e}".replace("e+", "e")
 
 
 def brief(value: Decimal) -> str:

@@ -30,7 +30,7 @@ from rnsdsl.numeric.precision import Undecided, working_bits
 _EXP, _EXPM1, _LN, _LOG1P, _SQRT, _GAMMA = range(10, 16)
 _LARGEST_BITS = math.ceil(limits.EXPONENT * math.log2(10))
 _VANISHING = from_int(-(10**15))  # below this, an exponential is only known to be tiny
-_RATIONAL_BITS_PER_BIT = 8
+_RATIONAL_BITS_PER_BIT = 4
 _GUARD = 12
 
 
@@ -134,11 +134,17 @@ def sqrt(value: Number) -> Number:
 def _rising(function: Callable[[Raw, int], Raw], argument: Interval, tag: int) -> Interval:
     """An increasing function's range. mpmath does not promise directed rounding here, so the ends are padded."""
     bits = working_bits()
-    low = function(argument.low, bits + _GUARD)
-    high = low if argument.low == argument.high else function(argument.high, bits + _GUARD)
+    low = high = function(argument.low, bits + _GUARD)
+    padding = -bits
+    if argument.low != argument.high:
+        reach = magnitude(argument.width)
+        if tag == _EXP and reach < -bits // 2:  # exp(x + w) < exp(x) (1 + 2w), which saves the second call
+            padding = max(padding, reach + 1) + 1
+        else:
+            high = function(argument.high, bits + _GUARD)
     return Interval(
         mpf_sub(low, mpf_shift(mpf_abs(low), -bits), bits, "f"),
-        mpf_add(high, mpf_shift(mpf_abs(high), -bits), bits, "c"),
+        mpf_add(high, mpf_shift(mpf_abs(high), padding), bits, "c"),
         hash((tag, argument.origin)),
         argument.estimated,
     )

@@ -14,6 +14,8 @@ from mpmath.libmp import (
     mpf_div,
     mpf_mul,
     mpf_neg,
+    mpf_pow_int,
+    mpf_shift,
     mpf_sub,
     mpi_div,
     mpi_mul,
@@ -123,7 +125,12 @@ class Interval:
         """A power with a whole exponent of 0 or more."""
         if count < 2:
             return self if count else 1
-        low, high = mpi_pow_int((self.low, self.high), count, working_bits())
+        bits, spread = working_bits(), count.bit_length() - self.good_bits + 2
+        if self.low[0] or spread > -bits // 2:
+            low, high = mpi_pow_int((self.low, self.high), count, bits)
+        else:  # (x (1 + w))^n < x^n (1 + 2nw), which saves the second power
+            low = mpf_pow_int(self.low, count, bits, "f")
+            high = mpf_add(low, mpf_shift(low, max(spread, 3 - bits) + 1), bits, "c")
         return Interval(low, high, hash((_POWER, self.origin, count)), self.estimated)
 
     def __eq__(self, other: object) -> bool:

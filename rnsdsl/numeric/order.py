@@ -59,9 +59,9 @@ def assume_equal(agreeing_bits: int) -> None:
 
 
 def sign(value: Extended) -> int:
-    if isinstance(value, Interval) and not value.holds_zero:
-        return -1 if value.low[0] else 1
-    return compare(value, 0)
+    if not isinstance(value, Interval):
+        return 1 if value > 0 else -1 if value else 0
+    return compare(value, 0) if value.holds_zero else -1 if value.low[0] else 1
 
 
 def floor(value: Number) -> int:

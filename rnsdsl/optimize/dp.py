@@ -52,9 +52,11 @@ def improve(problem: Screened, incumbent: Incumbent) -> None:
 def prove(problem: Screened, incumbent: Incumbent, most_work: float = np.inf) -> None:
     """Offers the best design in play, if there is one."""
     knapsack = problem.knapsack
+    settled = problem.options[knapsack.is_alone(problem.options)]
     limits = [knapsack.column(limit.formula).integers(problem.options) for limit in problem.limits]
     ceilings = [
-        knapsack.column(each.formula).ceiling(each, own.scale) for each, own in zip(problem.limits, limits, strict=True)
+        knapsack.column(each.formula).ceiling(each, own.scale, settled)
+        for each, own in zip(problem.limits, limits, strict=True)
     ]
     by_column = {id(knapsack.column(each.formula)): own for each, own in zip(problem.limits, limits, strict=True)}
     columns = [knapsack.column(formula) for formula in knapsack.listing.objectives]

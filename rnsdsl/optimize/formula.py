@@ -61,11 +61,19 @@ class Tabulated(Generic[T]):
 
 
 class Term(Tabulated[Number]):
-    __slots__ = ("is_amount",)
+    """An amount is never negative. `plain` is the decision itself, where the term is nothing more."""
 
-    def __init__(self, decisions: tuple[Decision, ...], compute: Callable[[Design], Number], is_amount: bool) -> None:
+    __slots__ = ("is_amount", "plain")
+
+    def __init__(
+        self,
+        decisions: tuple[Decision, ...],
+        compute: Callable[[Design], Number],
+        is_amount: bool,
+        plain: Decision | None,
+    ) -> None:
         super().__init__(decisions, compute)
-        self.is_amount = is_amount  # and so never negative
+        self.is_amount, self.plain = is_amount, plain
 
 
 class Part(Tabulated[Chance]):
@@ -76,6 +84,16 @@ class Part(Tabulated[Chance]):
     @property
     def children(self) -> tuple[Part, ...]:
         return ()
+
+
+class Redundant(Part):
+    """A decision's worth of copies of one fixed block, in parallel. It is so common that it has a short cut."""
+
+    __slots__ = ("each",)
+
+    def __init__(self, count: Decision, each: Chance) -> None:
+        self.each, failing = each, each.opposite()
+        super().__init__((count,), lambda design: failing.repeated(design[count]).opposite())
 
 
 class Join(Part):

@@ -8,8 +8,9 @@ from collections.abc import Callable, Iterable
 from rnsdsl.evaluate.instance import Design
 from rnsdsl.evaluate.open import Decision
 from rnsdsl.numeric.functions import divide
-from rnsdsl.numeric.interval import Number
+from rnsdsl.numeric.interval import Interval, Number
 from rnsdsl.numeric.order import compare, sign
+from rnsdsl.numeric.precision import Undecided, is_last_try
 from rnsdsl.optimize.formula import Formula, Limit
 from rnsdsl.optimize.problem import Problem
 from rnsdsl.optimize.start import starting_places
@@ -17,28 +18,34 @@ from rnsdsl.optimize.tracking import Step, Walk
 from rnsdsl.runtime import checkpoint
 
 _FREE, _PAID, _USELESS = range(3)
+_ENOUGH_BITS = 90
 
 
 class _Offer:
     """A step with its Z. The least offer is the best: a free gain, then the largest Z, then the first declared."""
 
-    __slots__ = ("kind", "rough", "step", "version", "z")
+    __slots__ = ("kind", "step", "version", "z")
 
     def __init__(self, step: Step, gain: Number, price: Number, version: int) -> None:
         is_paid = sign(price) > 0
         self.kind = _USELESS if sign(gain) <= 0 else _PAID if is_paid else _FREE
         self.z = divide(gain, price) if is_paid else gain
-        self.step, self.version, self.rough = step, version, float(self.z)
+        self.step, self.version = step, version
+
+    def entry(self) -> _Entry:
+        """Rounding keeps the order, so a double settles most comparisons."""
+        if isinstance(self.z, Interval) and self.z.good_bits < _ENOUGH_BITS and not (self.z.estimated or is_last_try()):
+            raise Undecided
+        return self.kind, -float(self.z), self
 
     def __lt__(self, other: _Offer) -> bool:
-        if self.kind != other.kind:
-            return self.kind < other.kind
-        if abs(self.rough - other.rough) > 1e-12 * abs(self.rough) + 1e-300:
-            return self.rough > other.rough
         if self.step.decision is other.step.decision:
             return self.version > other.version
         order = compare(self.z, other.z)
         return order > 0 if order else self.step.decision.order < other.step.decision.order
+
+
+_Entry = tuple[int, float, _Offer]
 
 
 class Descent:
@@ -48,12 +55,13 @@ class Descent:
         self.problem = problem
         self.walk: Walk | None = None
         self.targets = [limit for limit in problem.limits if not limit.condition.is_require]
-        self.budgets = [limit for limit in self.targets if limit.formula.terms and not limit.formula.risks]
+        sums = [limit.formula for limit in self.targets if limit.formula.terms and not limit.formula.risks]
+        self.budgets = [formula for formula in sums if sign(formula.constant) < 0]
         self.is_direct = not problem.objective.risks and any(limit.formula.risks for limit in self.targets)
         self._places: dict[Decision, int] = {}
         self._versions: dict[Decision, int] = dict.fromkeys(problem.decisions, 0)
         self._limits_on: dict[Decision, list[Limit]] = {decision: [] for decision in problem.decisions}
-        self._heaps: dict[tuple[Formula, Formula], list[_Offer]] = {}
+        self._heaps: dict[tuple[Formula, Formula], list[_Entry]] = {}
         self._blocked: dict[Limit, list[Decision]] = {}
         self._unmet: dict[Limit, None] = {}
 
@@ -95,7 +103,7 @@ class Descent:
             self._offer(walk, self.problem.decisions, [key])
         heap = self._heaps[key]
         while heap:
-            offer = heapq.heappop(heap)
+            offer = heapq.heappop(heap)[2]
             if offer.version == self._versions[offer.step.decision] and self._is_allowed(walk, offer.step):
                 # Only an unmet reliability target is worth a step that does not help, as from 1 voted channel to 2.
                 return offer if offer.kind != _USELESS or (self._unmet and aim.risks) else None
@@ -106,9 +114,7 @@ class Descent:
         if aim is not self.problem.objective and not self.problem.objective.risks:
             return self.problem.objective
         tightest, most = self.problem.amount("cost"), None
-        budgets = [
-            limit.formula for limit in self.budgets if sign(limit.formula.constant) < 0 and limit.formula is not aim
-        ]
+        budgets = [each for each in self.budgets if each is not aim]
         if len(budgets) == 1:
             return budgets[0]
         for budget in budgets:
@@ -124,7 +130,7 @@ class Descent:
             if place < len(decision.domain) and self._is_allowed(walk, step := Step(decision, decision.domain[place])):
                 for aim, price in keys:
                     offer = _Offer(step, _gain(walk, aim, step), walk.added(price, step), self._versions[decision])
-                    heapq.heappush(self._heaps[aim, price], offer)
+                    heapq.heappush(self._heaps[aim, price], offer.entry())
 
     def _is_allowed(self, walk: Walk, step: Step) -> bool:
         for limit in self._limits_on[step.decision]:

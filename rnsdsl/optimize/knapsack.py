@@ -41,9 +41,11 @@ class Column:
         raise NotImplementedError
 
     def integers(self, options: Array) -> Integers:
+        """A stage with only one of the options adds the same to every design, and counts as 0."""
         raise NotImplementedError
 
-    def ceiling(self, limit: Limit, scale: Scale) -> int:
+    def ceiling(self, limit: Limit, scale: Scale, settled: Array) -> int:
+        """What the limit leaves once the `settled` options are taken."""
         raise NotImplementedError
 
     def value_at(self, formula: Formula, log_excess: float) -> Number:
@@ -65,7 +67,7 @@ def _log_upper(room: Number) -> float:
 
 class _Sum(Column):
     def __init__(self, knapsack: Knapsack, formula: Formula) -> None:
-        row = knapsack.listing.rows.get(formula)
+        self.knapsack, row = knapsack, knapsack.listing.rows.get(formula)
         self.scale = row.scale if row else Scale([], 0)
         stages = knapsack.listing.stages
         values = np.concatenate(
@@ -86,10 +88,10 @@ class _Sum(Column):
         return math.log(room) if room else -math.inf
 
     def integers(self, options: Array) -> Integers:
-        return Integers(self.excess[options], self.scale)
+        return Integers(np.where(self.knapsack.is_alone(options), 0, self.excess[options]), self.scale)
 
-    def ceiling(self, limit: Limit, scale: Scale) -> int:
-        return scale.ceiling(-limit.formula.constant, limit.strict) - self.base
+    def ceiling(self, limit: Limit, scale: Scale, settled: Array) -> int:
+        return scale.ceiling(-limit.formula.constant, limit.strict) - self.base - int(self.excess[settled].sum())
 
     def value_at(self, formula: Formula, log_excess: float) -> Number:
         excess = to_rational(enclose(_from_log(log_excess)).low)
@@ -141,6 +143,8 @@ class _Hazard(Column):
 
     def _excess(self, option: int) -> Number | None:
         best = int(self.best[self.knapsack.stage_of[option]])
+        if option == best and self.logs[option] == -math.inf:
+            return 0
         own, least = self._chance(option), self._chance(best)
         if not sign(own.works):
             return None
@@ -150,31 +154,36 @@ class _Hazard(Column):
     def base(self) -> Chance:
         return all_of([self._chance(option) for option in self.best.tolist()])
 
-    def _room(self, formula: Formula, value: Number) -> Number | None:
+    def _room(self, formula: Formula, value: Number, base: Chance) -> Number | None:
         """None if any chance of failing is allowed."""
         allowed = Chance.of_failing(divide(value - formula.constant, formula.risks[0].weight))
         if sign(allowed.works) <= 0:
             return None
-        if not sign(self.base.works):
+        if not sign(base.works):
             raise Infeasible
-        return _log_ratio(self.base.success, allowed.success)
+        return _log_ratio(base.success, allowed.success)
 
     def log_room(self, formula: Formula, value: Number, strict: bool = False) -> float:
-        room = self._room(formula, value)
+        room = self._room(formula, value, self.base)
         if room is None and strict and compare(value - formula.constant, formula.risks[0].weight) == 0:
             return float(self.logs[self.logs < math.inf].max(initial=0)) + math.log(2 * len(self.best))
         return math.inf if room is None else _log_upper(room)
 
     def integers(self, options: Array) -> Integers:
-        excesses = [self._excess(option) for option in options.tolist()]
+        excesses = [
+            0 if is_alone else self._excess(option)
+            for option, is_alone in zip(options.tolist(), self.knapsack.is_alone(options).tolist(), strict=True)
+        ]
         finite = [0 if each is None else each for each in excesses]
         scale = Scale(finite, len(self.best))
         values = scale.integers(finite).astype(object)
         values[[each is None for each in excesses]] = 4 * (int(values.sum()) + scale.tolerance + 1)
         return Integers(values, scale)
 
-    def ceiling(self, limit: Limit, scale: Scale) -> int:
-        room = self._room(limit.formula, 0)
+    def ceiling(self, limit: Limit, scale: Scale, settled: Array) -> int:
+        taken = self.best.copy()
+        taken[self.knapsack.stage_of[settled]] = settled
+        room = self._room(limit.formula, 0, all_of([self._chance(option) for option in taken.tolist()]))
         return 1 << 1_000_000 if room is None else scale.ceiling(enclose(room) if scale.tolerance else 0)
 
     def value_at(self, formula: Formula, log_excess: float) -> Number:
@@ -211,6 +220,10 @@ class Knapsack:
         if key not in self._columns:
             self._columns[key] = _Hazard(self, key) if isinstance(key, Structure) else _Sum(self, key)
         return self._columns[key]
+
+    def is_alone(self, options: Array) -> Array:
+        """For each of some options, whether it is the only one of its stage among them."""
+        return np.asarray(np.bincount(self.stage_of[options])[self.stage_of[options]] == 1)
 
     def design(self, options: Sequence[int] | Array) -> Design:
         return self.listing.design((np.sort(options) - self.starts).tolist())

@@ -5,16 +5,18 @@ from __future__ import annotations
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from rnsdsl import limits
+from rnsdsl.evaluate.instance import Design
 from rnsdsl.ir.chains import Array
+from rnsdsl.numeric.chance import Chance
 from rnsdsl.numeric.interval import Number
 from rnsdsl.optimize.coupling import Group, connected, leaves
-from rnsdsl.optimize.formula import Formula, Limit, Part, Term, combinations
+from rnsdsl.optimize.formula import Formula, Limit, Part, Redundant, Term, combinations
 from rnsdsl.optimize.problem import Problem
 from rnsdsl.optimize.scale import Scale
 from rnsdsl.optimize.stages import Infeasible, Listing, Row, Stage, TooLarge
@@ -81,36 +83,49 @@ def list_options(problem: Problem, objectives: list[Formula]) -> Listing:
 def _tabulate(
     group: Group, picks: list[tuple[int, ...]], contents: _Contents, done: int, count: int
 ) -> tuple[Stage, dict[Formula, list[Number]]]:
-    kept, designs = [], []
-    domains = [decision.domain for decision in group]
-    for pick in picks:
-        design = (
-            {group[0]: domains[0][pick[0]]}
-            if len(pick) == 1
-            else {d: d.domain[i] for d, i in zip(group, pick, strict=True)}
-        )
-        if contents.limits:
-            checkpoint("listing options", done, count)
-            if not all(limit.holds(design) for limit in contents.limits):
-                continue
-        kept.append(pick)
-        designs.append(design)
-    if not kept:
+    def in_turn(designs: list[Design]) -> Iterator[Design]:
+        for number, design in enumerate(designs, done):
+            checkpoint("listing options", number, count)
+            yield design
+
+    checkpoint("listing options", done, count)
+    first = group[0]
+    designs: list[Design] = [
+        {first: first.domain[pick[0]]} if len(pick) == 1 else {d: d.domain[i] for d, i in zip(group, pick, strict=True)}
+        for pick in picks
+    ]
+    if contents.limits:
+        allowed = [all(limit.holds(design) for limit in contents.limits) for design in in_turn(designs)]
+        picks, designs = list(itertools.compress(picks, allowed)), list(itertools.compress(designs, allowed))
+    if not designs:
         raise Infeasible
-    chances: dict[Part, list[tuple[float, float]]] = {part: [] for part in contents.parts}
-    sums: dict[Formula, list[Number]] = {formula: [] for formula in contents.terms}
-    for number, design in enumerate(designs):
-        checkpoint("listing options", done + number, count)
-        for formula, terms in contents.terms.items():
-            summed: Number = 0
-            for weight, term in terms:
-                summed += weight * term.at(design)
-            sums[formula].append(summed)
-        for part, found in chances.items():
-            works, fails = part.at(design)
-            found.append((float(works), float(fails)))
-    doubles = {part: tuple(np.array(found).T) for part, found in chances.items()}
-    return Stage(group, np.array(kept, dtype=np.int32), {}, doubles), sums
+    sums: dict[Formula, list[Number]] = {}
+    for formula, terms in contents.terms.items():
+        columns = [
+            [weight * design[term.plain] for design in designs]
+            if term.plain
+            else [weight * term.at(design) for design in in_turn(designs)]
+            for weight, term in terms
+        ]
+        sums[formula] = columns[0] if len(columns) == 1 else list(map(sum, zip(*columns, strict=True)))
+    chances = {}
+    for part in contents.parts:
+        if isinstance(part, Redundant) and (
+            powers := _powers(part.each, [design[part.decisions[0]] for design in designs])
+        ):
+            chances[part] = powers
+        else:
+            works, fails = np.array([tuple(map(float, part.at(design))) for design in in_turn(designs)]).T
+            chances[part] = works, fails
+    return Stage(group, np.array(picks, dtype=np.int32), {}, chances), sums
+
+
+def _powers(each: Chance, counts: list[int]) -> tuple[Array, Array] | None:
+    works, fails = map(float, each)
+    if min(works, fails) < 1e-290:
+        return None
+    logs = np.array(counts) * (math.log(fails) if fails < 0.5 else math.log1p(-works))
+    return -np.expm1(logs), np.exp(logs)
 
 
 def _row(formula: Formula, values: list[tuple[Stage, list[Number]]], limit: Limit | None) -> Row:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import ChainMap
 from collections.abc import Callable
 from dataclasses import replace
+from operator import itemgetter
 from typing import TypeVar
 
 from rnsdsl.diagnostics import ModelError, listed
@@ -49,9 +50,9 @@ class Pieces:
 
     def term(self, value: Value, is_amount: bool = False) -> Term:
         if value not in self._terms:
-            is_plain = isinstance(value, Decision) and isinstance(value.domain, range)
-            compute = (lambda design: design[value]) if is_plain else self.function(value, kinds.number)
-            self._terms[value] = Term(self.reach.decisions(value), compute, is_amount)
+            plain = value if isinstance(value, Decision) and isinstance(value.domain, range) else None
+            compute = itemgetter(plain) if plain else self.function(value, kinds.number)
+            self._terms[value] = Term(self.reach.decisions(value), compute, is_amount, plain)
         return self._terms[value]
 
 

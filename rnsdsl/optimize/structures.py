@@ -12,17 +12,18 @@ from dataclasses import dataclass
 from rnsdsl.evaluate import kinds, operators
 from rnsdsl.evaluate.builtins import blocks as makers
 from rnsdsl.evaluate.builtins.units import make_unit
-from rnsdsl.evaluate.open import Apply, Branch, Deferred, Value
+from rnsdsl.evaluate.open import Apply, Branch, Decision, Deferred, Value
 from rnsdsl.ir import blocks as b
 from rnsdsl.measures.network import network_of
 from rnsdsl.measures.probability import Query, chance, is_series_of_channels
 from rnsdsl.numeric.chance import CERTAIN, IMPOSSIBLE, Chance, all_of
-from rnsdsl.optimize.formula import Net, Part, Structure, combinations, joined
+from rnsdsl.optimize.formula import Net, Part, Redundant, Structure, combinations, joined
 from rnsdsl.optimize.pieces import Pieces, is_call, untraceable
 
 _GATES = (makers.make_series, makers.make_parallel, makers.make_at_least, makers.make_voter, makers.make_residue)
 _FEW_COMBINATIONS = 16
 _MOST_COPIES = 64
+_MOST_PLAIN_COPIES = 1_000  # a power in doubles loses that many roundings
 _MOST_SWITCHES = 4
 
 Maker = Callable[..., b.Block]
@@ -58,6 +59,8 @@ def in_series(parts: list[Part]) -> Structure:
 def split_copies(pieces: Pieces, value: Value) -> tuple[Value, Value] | None:
     """The count and the members of `n * b`, if it is plain which is which."""
     if is_call(value, operators.multiply):
+        if isinstance(value.operands[1], b.Block):
+            return value.operands[0], value.operands[1]
         for count, members in (value.operands, value.operands[::-1]):
             if pieces.reach.is_known(count) and not kinds.is_members(pieces.reach.known(count)):
                 return count, members
@@ -161,7 +164,7 @@ class _Parts:
 
     def _part(self, block: b.Block) -> Part:
         if isinstance(block, _Slot):
-            return self._leaf(block.value, block.assumed)
+            return self._redundant(block) or self._leaf(block.value, block.assumed)
         if not _has_slot(block):
             return Part((), lambda _: chance(block, self.query))
         if isinstance(block, b.Parallel) and b.has_independent_parts(block):
@@ -192,6 +195,18 @@ class _Parts:
             return _Slot(value, (), assumed)
         states = ({**assumed, mentions[0].hardware: b.constant(state)} for state in (CERTAIN, IMPOSSIBLE))
         return b.Switch(self._with_switches(mentions[0]), *(self._cases(value, mentions[1:], each) for each in states))
+
+    def _redundant(self, slot: _Slot) -> Part | None:
+        if slot.mentions or slot.assumed or not is_call(slot.value, makers.make_parallel):
+            return None
+        members = slot.value.operands[0]
+        copies = split_copies(self.pieces, members[0] if isinstance(members, tuple) and len(members) == 1 else members)
+        if not copies or not isinstance(copies[0], Decision) or not isinstance(copies[1], b.Block):
+            return None
+        counts = copies[0].domain
+        if not isinstance(counts, range) or counts[0] < 0 or counts[-1] > _MOST_PLAIN_COPIES:
+            return None
+        return Redundant(copies[0], chance(copies[1], self.query))
 
     def _leaf(self, value: Value, assumed: Mapping[b.Hardware, b.Block]) -> Part:
         expected, query = self.pieces.reach.hardware(value), self.query

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import itertools
 from typing import NamedTuple
 
 from rnsdsl.evaluate.instance import Design
@@ -29,7 +29,8 @@ class Walk:
         self._sums: dict[Formula, Number] = {}
         self._terms: dict[Formula, dict[Decision, list[tuple[Number, Term]]]] = {}
         self._users: dict[Decision, dict[Formula | Structure, None]] = {decision: {} for decision in design}
-        self._changes: dict[Decision, dict[Formula | Structure, Number | None]] = {}
+        self._links: dict[Decision, list[tuple[Decision, ...]]] = {}
+        self._gains: dict[Decision, dict[Structure, Number | None]] = {}
 
     def follow(self, formula: Formula) -> None:
         if formula in self._sums:
@@ -38,7 +39,7 @@ class Walk:
         for weight, term in formula.terms:
             for decision in term.decisions:
                 self._terms[formula].setdefault(decision, []).append((weight, term))
-                self._users[decision][formula] = None
+            self._link(term, formula)
         self._sums[formula] = total(
             [formula.constant, *(weight * term.at(self.design) for weight, term in formula.terms)]
         )
@@ -52,37 +53,33 @@ class Walk:
         for factor in structure.factors:
             for decision in factor.decisions:
                 self._factors[structure].setdefault(decision, []).append(factor)
-                self._users[decision][structure] = None
+            self._link(factor, structure)
         self.chances[structure] = structure.varying(dict(self.design))
 
-    def neighbours(self, decision: Decision) -> dict[Decision, None]:
-        """Those whose steps a change of this one may alter, itself included."""
-        return dict.fromkeys((decision, *(other for piece in self._pieces(decision) for other in piece.decisions)))
-
-    def _pieces(self, decision: Decision) -> Iterator[Term | Part]:
-        for user in self._users[decision]:
-            if isinstance(user, Formula):
-                yield from (term for _, term in self._terms[user][decision])
-            else:
-                yield from self._factors[user][decision]
+    def _link(self, piece: Term | Part, user: Formula | Structure) -> None:
+        for decision in piece.decisions:
+            self._users[decision][user] = None
+            if len(piece.decisions) > 1:
+                self._links.setdefault(decision, []).append(piece.decisions)
 
     def _after(self, step: Step, piece: Term | Part) -> Design:
+        if len(piece.decisions) == 1:
+            return {step.decision: step.value}
         return {**{each: self.design[each] for each in piece.decisions}, step.decision: step.value}
 
     def added(self, formula: Formula, step: Step) -> Number:
         """What a decision's next step adds to the formula's terms."""
-        known = self._changes.setdefault(step.decision, {})
-        found = known.get(formula)
-        if found is None:
-            found = 0
-            for weight, term in self._terms[formula].get(step.decision, ()):
-                found = tidy(found + weight * (term.at(self._after(step, term)) - term.at(self.design)))
-            known[formula] = found
+        found: Number = 0
+        for weight, term in self._terms[formula].get(step.decision, ()):
+            if term.plain:
+                found += weight * (step.value - self.design[step.decision])
+            else:
+                found += weight * (term.at(self._after(step, term)) - term.at(self.design))
         return found
 
     def gain(self, structure: Structure, step: Step) -> Number | None:
         """(P' - P) / P, or None where the factors that the step touches cannot work now."""
-        known = self._changes.setdefault(step.decision, {})
+        known = self._gains.setdefault(step.decision, {})
         if structure not in known:
             factors = self._factors[structure].get(step.decision, ())
             before = all_of([factor.at(self.design) for factor in factors])
@@ -112,7 +109,7 @@ class Walk:
             else:
                 self.chances[user] = self.chance_after(user, step)
         self.design[step.decision] = step.value
-        stale = self.neighbours(step.decision)
+        stale = dict.fromkeys(itertools.chain((step.decision,), *self._links.get(step.decision, ())))
         for decision in stale:
-            self._changes.pop(decision, None)
+            self._gains.pop(decision, None)
         return stale

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import functools
 import json
-from collections.abc import Mapping
 from decimal import Decimal
 
 from rnsdsl.numeric.digits import plain
@@ -12,14 +12,19 @@ from rnsdsl.results import GoalResult, Measures, Result, Solution
 
 FORMAT = 1
 _PROBABILITIES = ("reliability", "unreliability", "availability", "unavailability")
+_quoted = functools.cache(json.dumps)
 
 
 def dumps(value: object, depth: int = 0) -> str:
     """An infinite number is null. The outer levels have a line for each entry."""
     if isinstance(value, Decimal):
         return plain(value) if value.is_finite() else "null"
-    if isinstance(value, Mapping):
-        entries, brackets = [f"{json.dumps(key)}: {dumps(each, depth + 1)}" for key, each in value.items()], "{}"
+    if type(value) is int:
+        return str(value)
+    if isinstance(value, str):
+        return _quoted(value)
+    if isinstance(value, dict):
+        entries, brackets = [f"{_quoted(key)}: {dumps(each, depth + 1)}" for key, each in value.items()], "{}"
     elif isinstance(value, list | tuple):
         entries, brackets = [dumps(each, depth + 1) for each in value], "[]"
     else:
