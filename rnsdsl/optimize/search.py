@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +18,7 @@ from rnsdsl.optimize.formula import Formula, Structure
 from rnsdsl.optimize.gauges import Gauge
 from rnsdsl.optimize.incumbent import Incumbent
 from rnsdsl.optimize.layers import Machine, machine_of, reading_order
-from rnsdsl.optimize.stages import Listing
+from rnsdsl.optimize.stages import Listing, Stage, TooLarge
 from rnsdsl.runtime import checkpoint
 
 _GRID_CELLS = (1_000, 12_000, 100_000)
@@ -23,6 +26,9 @@ _MOST_TABLE_ENTRIES, _MOST_TABLE_WORK = 40_000_000, 6_000_000_000
 _MOST_BUDGETS = 3
 _BATCH_ENTRIES = 400_000
 _BEAM = 300
+_FIRST_WORK = 3_000_000
+_TABLE_ENTRIES_PER_WORK = 20
+_MOST_REORDERED = 24  # a poor order of more stages can make a huge diagram
 
 
 class _Batch(NamedTuple):
@@ -43,14 +49,32 @@ def search(listing: Listing, incumbent: Incumbent, may_bound: bool) -> None:
     """Offers the best design, if it can match the incumbent. `may_bound` lets it set the incumbent's bound."""
     structures = list(dict.fromkeys(risk.structure for formula in listing.formulas for risk in formula.risks))
     listing.stages = reading_order(structures, listing.stages)
-    machines = {structure: machine_of(structure, listing.stages) for structure in structures}
-    for cells in _GRID_CELLS:
-        attempt = _Search(listing, machines, incumbent, cells, may_bound)
-        attempt.dive()
-        # A finer grid bounds better, and is worth making once the search has cost more than it would.
-        is_last = cells == _GRID_CELLS[-1] or attempt.is_finest
-        if attempt.run(math.inf if is_last else 3 * attempt.table_work + 2_000_000):
+
+    def attempt(stages: list[Stage], cells: int) -> _Search:
+        machines = {structure: machine_of(structure, stages) for structure in structures}
+        made = _Search(replace(listing, stages=stages), machines, incumbent, cells, may_bound)
+        made.dive()
+        return made
+
+    best = attempt(listing.stages, _GRID_CELLS[0])
+    if best.run(_FIRST_WORK):
+        return
+    estimate = best.estimated_work()
+    for order in (best.by_spending(), listing.stages[::-1]) if len(listing.stages) <= _MOST_REORDERED else ():
+        with suppress(TooLarge):
+            other = attempt(order, _GRID_CELLS[0])
+            if (work := other.estimated_work()) < estimate:
+                best, estimate = other, work
+    # A finer grid bounds better, and is worth making once the search has cost more than that would.
+    for coarse, fine in itertools.pairwise(_GRID_CELLS):
+        if best.is_finest:
+            break
+        finer_work = best.table_work * fine / coarse / _TABLE_ENTRIES_PER_WORK
+        if estimate < 2 * finer_work and best.run(4 * finer_work):
             return
+        best = attempt(best.stages, fine)
+        estimate = best.estimated_work()
+    best.run(math.inf)
 
 
 class _Search:
@@ -218,9 +242,32 @@ class _Search:
             batch = self._expand(batch.only(slice(min(_BEAM, self._batch_size(batch.level)))))
         self._finish(batch.only(slice(3)))
 
+    def estimated_work(self) -> float:
+        """Of the whole search, from a sample of each level (after Knuth, 1975)."""
+        batch, represents, total, sampler = self._hopeful(self._root()), 1.0, 0.0, np.random.default_rng(0)
+        while batch.level < len(self.stages) and (count := len(batch.sums)):
+            size, before = min(count, _BEAM, self._batch_size(batch.level)), self.work
+            batch = self._expand(batch.only(sampler.choice(count, size, replace=False)))
+            represents *= count / size
+            total += (self.work - before) * represents
+        return total
+
+    def by_spending(self) -> list[Stage]:
+        """First the stages in which the best design spends most: they decide the most, and leave the least budget."""
+        design = self.incumbent.design
+
+        def spending(level: int) -> float:
+            stage = self.stages[level]
+            option = next(
+                (each for each in range(len(stage)) if design and stage.design(each).items() <= design.items()), 0
+            )
+            return float((self.extras[level][option, self.budgets] / (self.ceilings[self.budgets] + 1e-300)).sum())
+
+        return [self.stages[level] for level in sorted(range(len(self.stages)), key=spending, reverse=True)]
+
     def run(self, most_work: float) -> bool:
-        """False if it stopped for want of a finer grid."""
-        stack = [self._root()]
+        """False if it stopped for want of a better order or a finer grid."""
+        stack, most_work = [self._root()], most_work + self.work
         while stack:
             self._report(stack)
             checkpoint("searching", self.work)
