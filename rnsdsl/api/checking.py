@@ -22,7 +22,7 @@ from rnsdsl.ir.values import Moduli, Row
 from rnsdsl.optimize.exact import check_size
 from rnsdsl.optimize.formula import combinations
 from rnsdsl.optimize.problem import Task
-from rnsdsl.optimize.statement import measures_in, requires
+from rnsdsl.optimize.statement import requires
 from rnsdsl.results import GoalSummary, ModuliRange, Summary
 
 
@@ -179,7 +179,7 @@ def _try_report(instance: Instance, report: p.Report, tasks: dict[str, Task], st
 def _rehearse(value: Value, binding: Binding, states: dict[str, int]) -> None:
     """Builds the blocks and chains that a value measures. Without chains, it is quick enough to evaluate outright."""
     has_chain = False
-    for measure in measures_in(value):
+    for measure in measures.measures_in(value):
         subject = resolve(measure.operands[0], binding)
         if isinstance(subject, State):
             once_known(subject, lambda state: state.chain.space.find(state.name, state.indices), measure.site)

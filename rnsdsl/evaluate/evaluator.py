@@ -18,6 +18,7 @@ from rnsdsl.evaluate.comprehension import comprehend
 from rnsdsl.evaluate.decisions import decision_at, declare
 from rnsdsl.evaluate.open import (
     NOW,
+    Binding,
     Branch,
     Decision,
     Family,
@@ -34,7 +35,7 @@ from rnsdsl.evaluate.open import (
 from rnsdsl.evaluate.scope import TOP, Scope, settled
 from rnsdsl.ir import expressions as e
 from rnsdsl.ir import program as p
-from rnsdsl.ir.blocks import Hardware, given_time
+from rnsdsl.ir.blocks import Block, Hardware, given_time
 from rnsdsl.ir.values import Row
 from rnsdsl.numeric.digits import rough
 from rnsdsl.numeric.interval import Number
@@ -115,10 +116,19 @@ class Evaluator:
                 del self._unfinished[definition]
         return value
 
-    def names_of_values(self) -> dict[int, str]:
-        """What each value evaluated so far is called, by its `id`."""
-        named = reversed(self._values.items())
-        return {id(value): _call_label(definition, arguments) for (definition, arguments), value in named}
+    def names_of_blocks(self, binding: Binding) -> dict[Block, str]:
+        """What the blocks that have been resolved under a binding are called. The outermost name wins."""
+        memos = [each.memo for each in (binding, *(binding.others or {}).values())]
+        names = {}
+        for (definition, arguments), value in self._values.items():
+            for memo in memos if isinstance(value, Open) else [{value: value}] if isinstance(value, Block) else ():
+                if isinstance(block := memo.get(value), Block):
+                    known = arguments and tuple(
+                        binding.values.get(each, memo.get(each)) if isinstance(each, Open) else each
+                        for each in arguments
+                    )
+                    names[block] = _call_label(definition, known)
+        return names
 
     def _define(self, definition: p.Definition) -> Value:
         if definition in self.program.faulty:
@@ -317,9 +327,10 @@ class Evaluator:
 
 
 def _call_label(definition: p.Definition, arguments: tuple[Value, ...] | None) -> str:
-    def brief(value: Value) -> str:
-        if isinstance(value, Row | str):
-            return str(kinds.key(value))
-        return rough(value) if type(value) in kinds.NUMBER_TYPES else "..."
-
-    return definition.name.text if arguments is None else f"{definition.name.text}({', '.join(map(brief, arguments))})"
+    """With those of its arguments that can be written down."""
+    shown = [
+        kinds.shown(each) if isinstance(each, Row | str) else rough(each)
+        for each in arguments or ()
+        if isinstance(each, Row | str) or type(each) in kinds.NUMBER_TYPES
+    ]
+    return f"{definition.name.text}({', '.join(shown)})" if shown else definition.name.text

@@ -171,6 +171,19 @@ class Deferred(Apply):
         return value
 
 
+class OpenLife(Deferred):
+    """Its one operand gives the life at one instant."""
+
+    __slots__ = ()
+
+
+class OpenChain(Deferred):
+    """`template` is the definition that its operands come from."""
+
+    __slots__ = ("template",)
+    template: Any
+
+
 class Branch(Open):
     """Evaluation that can go on only once `selector` is known, as in `if x > 2` or `for i in 1..k`."""
 
@@ -203,7 +216,7 @@ class Branch(Open):
         return value
 
 
-OPEN_TYPES = frozenset({OpenList, Family, Variable, Decision, _Now, Apply, Deferred, Branch})
+OPEN_TYPES = frozenset({OpenList, Family, Variable, Decision, _Now, Apply, Deferred, OpenLife, OpenChain, Branch})
 
 
 def is_open(value: Value) -> bool:

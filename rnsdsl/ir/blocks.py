@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeAlias
 
 from rnsdsl.diagnostics import Diagnostic, ModelError
-from rnsdsl.numeric.chance import Chance
+from rnsdsl.numeric.chance import CERTAIN, IMPOSSIBLE, Chance
 from rnsdsl.numeric.interval import Number
 from rnsdsl.numeric.order import Extended
 
@@ -54,7 +54,10 @@ class Fixed:
 
 @dataclass(frozen=True, eq=False)
 class Formula:
+    """`inputs` gives the blocks whose measures it uses."""
+
     at: Callable[[Time], Chance]
+    inputs: Callable[[Time], list[Block]]
 
 
 Life: TypeAlias = Exponential | Erlang | Weibull | Fixed | Formula
@@ -133,7 +136,7 @@ class AtLeast(Group):
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Voter(Group):
-    coverage: Number
+    coverage: Fixed | Formula
     element: Block
 
     @property
@@ -142,6 +145,11 @@ class Voter(Group):
 
     def with_parts(self, parts: Members) -> Block:
         return replace(self, members=parts[:-1], element=parts[-1].block)
+
+    @property
+    def is_adaptive(self) -> bool:
+        """Whether a loss below the majority is sometimes covered, and sometimes not."""
+        return self.coverage not in (Fixed(CERTAIN), Fixed(IMPOSSIBLE))
 
     @property
     def majority(self) -> int:

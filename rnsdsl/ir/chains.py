@@ -47,7 +47,8 @@ class StateSpace:
     """The reachable states of a chain, in the order of a breadth-first search from state 0, the start.
 
     In a `discrete` chain the rates are probabilities per step, and the rest of a row is the chance of staying.
-    `find` gives a declared state's number, or None if it is never reached.
+    `find` gives a declared state's number, or None if it is never reached. In a chain built from a diagram, a
+    label has one number for each of `axes`: for like units, how many have failed.
     """
 
     name: str
@@ -56,6 +57,7 @@ class StateSpace:
     label: Callable[[int], str]
     find: Callable[[str, tuple[Any, ...]], int | None]
     discrete: bool = False
+    axes: tuple[Block, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, slots=True)

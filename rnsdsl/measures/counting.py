@@ -28,15 +28,15 @@ def at_least(need: int, members: Alike) -> Chance:
     return Chance(more, total(exactly))
 
 
-def vote(members: Alike, coverage: Number) -> Chance:
+def vote(members: Alike, coverage: Chance) -> Chance:
     """A majority works, or each loss below it was covered and one member is left."""
     majority = sum(count for count, _ in members) // 2 + 1
-    if coverage == 0 or not members:
+    if coverage.works == 0 or not members:
         return at_least(majority, members)
     exactly, works = _distribution(majority, members)
     fails, covered = exactly[0], CERTAIN
     for working in range(majority - 1, 0, -1):
-        covered = covered.both(Chance.of_working(coverage))
+        covered = covered.both(coverage)
         works, fails = tidy(works + exactly[working] * covered.works), tidy(fails + exactly[working] * covered.fails)
     return Chance(works, fails)
 

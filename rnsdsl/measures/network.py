@@ -11,7 +11,7 @@ from rnsdsl import limits
 from rnsdsl.diagnostics import error
 from rnsdsl.ir import blocks as b
 from rnsdsl.measures.bdd import FALSE, TRUE, Circuit, Diagram, TooLarge
-from rnsdsl.numeric.chance import CERTAIN, IMPOSSIBLE, Chance
+from rnsdsl.numeric.chance import CERTAIN, IMPOSSIBLE
 
 GATES = (b.Series, b.Parallel, b.AtLeast, b.Voter, b.Residue, b.Switch)
 
@@ -65,7 +65,7 @@ class _Expansion:
             raise _too_tangled()
         children = [self.part(part) for copies, part in block.parts for _ in range(copies)]
         if isinstance(block, b.Voter):
-            cover = b.constant(Chance.of_working(block.coverage))
+            cover = b.Unit(block.coverage)
             children += [self.part(cover) for _ in range(block.majority - 1)]
         return _Node(block, tuple(children), is_gate=True, is_private=any(child.is_private for child in children))
 

@@ -40,7 +40,7 @@ def _measure(block: b.Block, query: Query) -> Chance:
             else lives.survival(block.life, query.time)
         )
     if isinstance(block, GATES):
-        if isinstance(block, b.Voter) and query.repaired and block.coverage not in (0, 1) and has_repair(block):
+        if isinstance(block, b.Voter) and query.repaired and block.is_adaptive and has_repair(block):
             raise error("an adaptive voter with repaired members is not supported", "write it as a `markov` chain")
         return _independent(block, query) if b.has_independent_parts(block) else _dependent(block, query)
     if isinstance(block, b.Shared):
@@ -59,7 +59,7 @@ def _independent(block: b.Block, query: Query) -> Chance:
     if isinstance(block, b.AtLeast):
         return counting.at_least(block.need, parts)
     if isinstance(block, b.Voter):
-        return counting.vote(parts[:-1], block.coverage).both(parts[-1][1])
+        return counting.vote(parts[:-1], lives.survival(block.coverage, query.time)).both(parts[-1][1])
     return _by_diagram(block, query)
 
 

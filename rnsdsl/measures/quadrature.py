@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import threading
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -17,6 +18,7 @@ from rnsdsl.runtime import checkpoint, current_run
 
 Real = Any  # mpmath's float
 
+_PRECISION_LOCK = threading.RLock()  # mpmath's precision is global, and a sweep's workers may be threads
 _RATIO = 8  # between the ends of a first panel
 _MOST_PANELS = 3_000
 _FARTHEST = 1_000  # panels to either side of one hour
@@ -30,7 +32,7 @@ def area_under_survival(chance_at: Callable[[Number], Chance]) -> Number:
     includes the panel's ends, so a falling curve cannot hide a step between two nodes.
     """
     digits = max(current_run().digits, 15) + (8 if working_bits() == base_bits() else _MOST_EXTRA_DIGITS)
-    with mpmath.workdps(digits + 15):
+    with _PRECISION_LOCK, mpmath.workdps(digits + 15):
         curve = _Curve(chance_at)
         tolerance = mpmath.mpf(10) ** -digits
         ends, area, beyond = _panel_ends(curve, tolerance)

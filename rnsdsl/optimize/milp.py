@@ -11,36 +11,44 @@ from typing import Any
 
 import numpy as np
 
+from rnsdsl.ir.chains import Array
 from rnsdsl.optimize.incumbent import Incumbent
-from rnsdsl.optimize.screening import Screened
+from rnsdsl.optimize.screening import MARGIN, Screened
 from rnsdsl.runtime import checkpoint, current_run
 
 _MOST_CUTS = 20
-_ROW_SCALE = 1e3  # keeps small coefficients above the 1e-9 that HiGHS drops
+ROW_SCALE = 1e3  # keeps small coefficients above the 1e-9 that HiGHS drops
+_NEGLIGIBLE = 2e-9 / ROW_SCALE
 
 
-def build(problem: Screened) -> Any:
+def build(problem: Screened, is_whole: bool = False) -> Any:
+    """A stage with one option left is a constant, unless the program is to be `is_whole`."""
     import pyomo.core as pyomo
 
     sizes = np.diff(problem.starts, append=len(problem.options))
-    is_open = sizes[problem.stage_of] > 1
-    # With every stage settled there is nothing to choose, but HiGHS still confirms the design.
-    variables = np.flatnonzero(is_open).tolist() if is_open.any() else list(range(sizes[0]))
-    is_open[variables] = True
+    is_open = (sizes[problem.stage_of] > 1) | is_whole
+    is_open[0] |= not is_open.any()  # with nothing left to choose, HiGHS still confirms the design
+    variables = np.flatnonzero(is_open).tolist()
     model = pyomo.ConcreteModel()
     model.take = pyomo.Var(variables, domain=pyomo.Binary)
 
-    def linear(coefficients: Any) -> Any:
-        return pyomo.quicksum(float(coefficients[i]) * model.take[i] for i in variables if coefficients[i])
+    def linear(coefficients: Array) -> Any:
+        used = [i for i in variables if coefficients[i] > _NEGLIGIBLE] or variables[:1]
+        return pyomo.quicksum(float(coefficients[i] * ROW_SCALE) * model.take[i] for i in used)
 
-    model.objective = pyomo.Objective(expr=linear(problem.objective * _ROW_SCALE))
-    model.rows = pyomo.ConstraintList()
-    for start, size in zip(problem.starts.tolist(), sizes.tolist(), strict=True):
-        if is_open[start]:
-            model.rows.add(pyomo.quicksum(model.take[i] for i in range(start, start + size)) == 1)
-    for usage in problem.usage.T:
-        if usage[variables].any():
-            model.rows.add(linear(usage * _ROW_SCALE) <= float(1 + 1e-10 - usage[~is_open].sum()) * _ROW_SCALE)
+    def one_option(_: object, stage: int) -> Any:
+        return pyomo.quicksum(model.take[int(problem.starts[stage]) + i] for i in range(sizes[stage])) == 1
+
+    def within(_: object, limit: int) -> Any:
+        usage = problem.usage[:, limit]
+        return linear(usage) <= float(1 + MARGIN - usage[~is_open].sum()) * ROW_SCALE
+
+    model.objective = pyomo.Objective(expr=linear(problem.objective))
+    model.one = pyomo.Constraint(np.flatnonzero(is_open[problem.starts]).tolist(), rule=one_option)
+    model.limit = pyomo.Constraint(
+        np.flatnonzero(problem.usage[is_open].max(axis=0) > _NEGLIGIBLE).tolist(), rule=within
+    )
+    model.cuts = pyomo.ConstraintList()
     return model
 
 
@@ -77,5 +85,5 @@ def solve(problem: Screened, incumbent: Incumbent, most_nodes: int | None = None
         chosen[problem.stage_of[taken]] = taken
         if incumbent.offer(problem.knapsack.design(problem.options[chosen])):
             return bool(result.termination_condition == TerminationCondition.convergenceCriteriaSatisfied)
-        model.rows.add(pyomo.quicksum(model.take[i] for i in taken) <= len(taken) - 1)
+        model.cuts.add(pyomo.quicksum(model.take[i] for i in taken) <= len(taken) - 1)
     return False

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from rnsdsl.diagnostics import ModelError
-from rnsdsl.evaluate.builtins.measures import Side, amount_of, mean_life_of, probability_of
+from rnsdsl.evaluate.builtins.measures import Side, amount_of, mean_life_of, measures_in, probability_of
 from rnsdsl.evaluate.instance import Design, Instance
 from rnsdsl.evaluate.open import Apply, Decision, Value
 from rnsdsl.evaluate.reach import Reach
@@ -18,18 +18,20 @@ from rnsdsl.numeric.precision import working_bits
 from rnsdsl.optimize.decomposition import Decomposer, Layer
 from rnsdsl.optimize.formula import Formula, Limit, Structure
 from rnsdsl.optimize.pieces import Pieces, is_call
-from rnsdsl.optimize.statement import Statement, measures_in, state
+from rnsdsl.optimize.statement import Statement, state
 
 
 class Problem:
     """Minimise `objectives` in turn, within `limits`, over `decisions`; those in `fixed` are not among them."""
 
-    def __init__(self, statement: Statement, fixed: Design, like: Problem | None = None) -> None:
+    def __init__(
+        self, statement: Statement, fixed: Design, like: Problem | None = None, decomposer: Decomposer | None = None
+    ) -> None:
         self.statement = statement
         self.fixed = {decision: fixed[decision] for decision in statement.decisions if decision in fixed}
         self.decisions = tuple(decision for decision in statement.decisions if decision not in fixed)
         reach = Reach(self.fixed, statement.reach.binding.now) if self.fixed else statement.reach
-        self.decomposer = Decomposer(Pieces(reach, statement.site))
+        self.decomposer: Decomposer = decomposer or Decomposer(Pieces(reach, statement.site))
         # Every case of one goal must count its objective alike.
         self.aim: _Aim = like.aim if like else _aim(self.decomposer, statement)
         self.objective = self.decomposer.formula((self.aim.direction, self.aim.value))
@@ -129,7 +131,10 @@ def _aim(decomposer: Decomposer, statement: Statement) -> _Aim:
 class Task:
     """A goal, or a variation on one."""
 
-    def __init__(self, instance: Instance, make_statement: Callable[[], Statement]) -> None:
+    def __init__(
+        self, instance: Instance, make_statement: Callable[[], Statement], original: Task | None = None
+    ) -> None:
+        self._original = original
         self.instance = instance
         self._make_statement = make_statement
         self._statements: dict[int, Statement] = {}
@@ -140,7 +145,7 @@ class Task:
         return Task(instance, lambda: state(instance, goal))
 
     def varied(self, change: Callable[[Statement], Statement]) -> Task:
-        return Task(self.instance, lambda: change(self.statement))
+        return Task(self.instance, lambda: change(self.statement), self)
 
     @property
     def statement(self) -> Statement:
@@ -151,5 +156,6 @@ class Task:
     @property
     def problem(self) -> Problem:
         if working_bits() not in self._problems:
-            self._problems[working_bits()] = Problem(self.statement, self.instance.fixed)
+            known = self._original.problem.decomposer if self._original else None
+            self._problems[working_bits()] = Problem(self.statement, self.instance.fixed, decomposer=known)
         return self._problems[working_bits()]

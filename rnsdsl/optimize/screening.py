@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -65,15 +65,7 @@ class Screened:
     def only(self, kept: Array) -> Screened:
         if not np.add.reduceat(kept, self.starts).all():
             raise Infeasible
-        return Screened(
-            self.knapsack,
-            self.options[kept],
-            self.objective[kept],
-            self.usage[kept],
-            self.limits,
-            self.log_scale,
-            self.multipliers,
-        )
+        return replace(self, options=self.options[kept], objective=self.objective[kept], usage=self.usage[kept])
 
 
 def _scaled(logs: Array, log_room: float) -> Array:
@@ -83,8 +75,8 @@ def _scaled(logs: Array, log_room: float) -> Array:
     return np.asarray(np.exp(np.minimum(logs - log_room, 1)))
 
 
-def screen(knapsack: Knapsack, to_match: Number | None) -> Screened:
-    """Keeps every design whose objective is `to_match` or less. Raises Infeasible if there is none."""
+def scaled(knapsack: Knapsack, to_match: Number | None) -> Screened:
+    """Without the options that alone break a limit or are worse than `to_match`."""
     listing = knapsack.listing
     column = knapsack.column(listing.objectives[0])
     finite = np.where(column.logs < math.inf, column.logs, -math.inf)
@@ -100,10 +92,13 @@ def screen(knapsack: Knapsack, to_match: Number | None) -> Screened:
     everything = Screened(
         knapsack, np.arange(len(objective)), objective, usage, limits, log_scale, np.zeros(len(limits))
     )
-    fitting = everything.only((objective <= 1 + MARGIN) & (usage <= 1 + MARGIN).all(axis=1))
-    priced = Screened(
-        knapsack, fitting.options, fitting.objective, fitting.usage, limits, log_scale, _multipliers(fitting)
-    )
+    return everything.only((objective <= 1 + MARGIN) & (usage <= 1 + MARGIN).all(axis=1))
+
+
+def screen(knapsack: Knapsack, to_match: Number | None) -> Screened:
+    """Keeps every design whose objective is `to_match` or less. Raises Infeasible if there is none."""
+    fitting = scaled(knapsack, to_match)
+    priced = replace(fitting, multipliers=_multipliers(fitting))
     return priced.only(priced.reduced <= 1 + MARGIN - priced.bound)
 
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from rnsdsl.diagnostics import ModelError
 from rnsdsl.evaluate import kinds, operators
-from rnsdsl.evaluate.builtins.measures import MEASURES, Side, amount_of, mean_life_of, probability_of
+from rnsdsl.evaluate.builtins.measures import MEASURES, Side, amount_of, mean_life_of, measures_in, probability_of
 from rnsdsl.evaluate.instance import Instance
-from rnsdsl.evaluate.open import NOW, Apply, Branch, Decision, Deferred, Open, Site, Value, is_open, once_known
+from rnsdsl.evaluate.open import NOW, Apply, Branch, Decision, Open, Site, Value, is_open, once_known
 from rnsdsl.evaluate.reach import Reach
 from rnsdsl.ir.expressions import Expression
 from rnsdsl.ir.program import Goal
@@ -135,22 +135,6 @@ def _requires_on(decisions: set[Decision], conditions: list[Condition], reach: R
                 pending += reach.decisions(conditions[number].test)
                 decisions.update(reach.decisions(conditions[number].test))
     return [conditions[number] for number in sorted(taken)]
-
-
-def measures_in(value: Value) -> Iterator[Apply]:
-    """The outermost measures, from left to right."""
-    pending, seen = [value], set()
-    while pending:
-        value = pending.pop()
-        if not is_open(value) or id(value) in seen:
-            continue
-        seen.add(id(value))
-        if isinstance(value, Apply) and value.function in MEASURES:
-            yield value
-        elif isinstance(value, Apply) and not isinstance(value, Deferred):
-            pending += reversed(value.operands)
-        elif isinstance(value, tuple):
-            pending += reversed(value)
 
 
 def _subject(in_objective: list[Apply], in_limits: list[Apply]) -> Subject | None:

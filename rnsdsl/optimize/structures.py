@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from rnsdsl.evaluate import kinds, operators
 from rnsdsl.evaluate.builtins import blocks as makers
 from rnsdsl.evaluate.builtins.units import make_unit
-from rnsdsl.evaluate.open import Apply, Branch, Decision, Deferred, Value
+from rnsdsl.evaluate.open import Apply, Branch, Decision, OpenChain, Value
 from rnsdsl.ir import blocks as b
 from rnsdsl.measures.network import network_of
 from rnsdsl.measures.probability import Query, chance, is_series_of_channels
@@ -72,8 +72,7 @@ def split_copies(pieces: Pieces, value: Value) -> tuple[Value, Value] | None:
 def _is_one_block(value: Value, depth: int = 0) -> bool:
     if isinstance(value, Branch):
         return depth < 20 and bool(value.outcomes) and all(_is_one_block(each, depth + 1) for each in value.outcomes)
-    is_chain = isinstance(value, Deferred) and len(value.operands) != 1
-    return isinstance(value, b.Block) or is_chain or is_call(value, *makers.MAKERS, makers.make_shared, make_unit)
+    return isinstance(value, b.Block | OpenChain) or is_call(value, *makers.MAKERS, makers.make_shared, make_unit)
 
 
 class _Skeletons:

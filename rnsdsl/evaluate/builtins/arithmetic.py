@@ -69,6 +69,22 @@ def _modulo(value: Value, divisor: Value) -> Number:
     return functions.tidy(number(value) - quotient * number(divisor))
 
 
+def _shares(count: Value) -> list[Number]:
+    """Of the way from a grid's first point to its last."""
+    points = kinds.whole(count, "the number of points", least=2)
+    kinds.check_length(points)
+    return [functions.divide(k, points - 1) for k in range(points)]
+
+
+def _linear_grid(first: Value, last: Value, count: Value) -> tuple[Number, ...]:
+    return tuple(functions.tidy(number(first) + share * (number(last) - number(first))) for share in _shares(count))
+
+
+def _log_grid(first: Value, last: Value, count: Value) -> tuple[Number, ...]:
+    low, high = (kinds.positive(each, "the end of a logarithmic grid") for each in (first, last))
+    return tuple(functions.tidy(low * functions.power(functions.divide(high, low), share)) for share in _shares(count))
+
+
 @builtin("len(list)")
 def _len(call: Invocation) -> Value:
     def count(values: Value) -> int:
@@ -93,3 +109,5 @@ plain("min(a, b, ...)", lambda *values: _extreme(values, greatest=False), most=N
 plain("max(a, b, ...)", lambda *values: _extreme(values, greatest=True), most=None)
 plain("sum(list)", sum_of, most=None)
 plain("product(list)", product_of, most=None)
+plain("linear_grid(first, last, count)", _linear_grid, 3, 3)
+plain("log_grid(first, last, count)", _log_grid, 3, 3)

@@ -13,6 +13,7 @@ from rnsdsl.evaluate.open import Value, make_list, once_known
 from rnsdsl.ir import blocks as b
 from rnsdsl.ir.program import Let, Markov
 from rnsdsl.ir.values import Moduli
+from rnsdsl.numeric.chance import IMPOSSIBLE
 from rnsdsl.numeric.interval import Number
 from rnsdsl.numeric.order import ceil
 
@@ -33,7 +34,7 @@ def make_standby(members: Value, need: int, switch: Number) -> b.Block:
     return b.Standby(kinds.members(members), need, switch)
 
 
-def make_voter(members_and_element: Value, coverage: Number) -> b.Block:
+def make_voter(members_and_element: Value, coverage: b.Fixed | b.Formula) -> b.Block:
     members, element = members_and_element
     return b.Voter(kinds.members(members), coverage, element)
 
@@ -84,7 +85,7 @@ def _standby(call: Invocation) -> Value:
 @builtin("voter(a, b, c, coverage = 0, rate = 0)", 1, None, ("coverage", "rate", "repair"), takes_resources=True)
 def _voter(call: Invocation) -> Value:
     element = unit_with(call, life_from(call, "rate") if "rate" in call.keywords else b.Exponential(0))
-    coverage = call.checked("coverage", kinds.probability, "a coverage", default=0)
+    coverage = life_from(call, "coverage") if "coverage" in call.keywords else b.Fixed(IMPOSSIBLE)
     return call.apply(make_voter, make_list([make_list(call.arguments), element]), coverage)
 
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from rnsdsl.diagnostics import Diagnostic
+from rnsdsl.diagnostics import Diagnostic, error
 from rnsdsl.evaluate import kinds
 from rnsdsl.evaluate.builtins.table import Invocation, builtin
-from rnsdsl.evaluate.open import NOW, Instant, Value
+from rnsdsl.evaluate.open import NOW, Apply, Deferred, Instant, Value, is_open
 from rnsdsl.ir.blocks import NoLongRun, Series, Time, given_time
 from rnsdsl.ir.chains import State
 from rnsdsl.measures.mean_life import mean_life
@@ -60,6 +61,9 @@ def amount_of(members: Value, resource: str) -> Number:
 
 
 def current_time(now: Instant) -> Number:
+    if not now.in_formula:
+        remedy = "for the mission time write `mission`; for a life that changes, unit(reliability = ...)"
+        raise error("`time` has a value only in a unit's probability or a voter's coverage", remedy)
     time = given_time(now.time)
     if isinstance(time, float):
         remedy = "give the measure a time: availability(b, 1 year)"
@@ -97,3 +101,19 @@ def _cost(call: Invocation) -> Value:
 
 
 MEASURES = frozenset({probability_of, state_probability, mean_life_of, amount_of})
+
+
+def measures_in(value: Value) -> Iterator[Apply]:
+    """The outermost measures, from left to right."""
+    pending, seen = [value], set()
+    while pending:
+        value = pending.pop()
+        if not is_open(value) or id(value) in seen:
+            continue
+        seen.add(id(value))
+        if isinstance(value, Apply) and value.function in MEASURES:
+            yield value
+        elif isinstance(value, Apply) and not isinstance(value, Deferred):
+            pending += reversed(value.operands)
+        elif isinstance(value, tuple):
+            pending += reversed(value)

@@ -6,9 +6,10 @@ from collections.abc import Callable
 
 from rnsdsl.diagnostics import error, listed
 from rnsdsl.evaluate import kinds
+from rnsdsl.evaluate.builtins.measures import measures_in
 from rnsdsl.evaluate.builtins.table import Invocation, builtin
-from rnsdsl.evaluate.open import Binding, Deferred, Instant, Value, is_open, make_list, resolve
-from rnsdsl.ir.blocks import Erlang, Exponential, Fixed, Formula, Life, NeedsTime, Unit, Weibull
+from rnsdsl.evaluate.open import Binding, Instant, OpenLife, Value, is_open, make_list, resolve
+from rnsdsl.ir.blocks import Erlang, Exponential, Fixed, Formula, Life, NeedsTime, Time, Unit, Weibull
 from rnsdsl.numeric.chance import Chance
 from rnsdsl.numeric.functions import divide
 from rnsdsl.numeric.interval import Number
@@ -36,14 +37,23 @@ def _erlang(value: Value) -> Life:
     return Erlang(count, rate) if count > 1 and rate != 0 else Exponential(rate)
 
 
-_LIVES: dict[str, Callable[[Value], Life]] = {
-    "rate": lambda rate: Exponential(kinds.non_negative(rate, "a rate")),
-    "mttf": lambda mean: Exponential(0 if isinstance(mean, float) else divide(1, kinds.positive(mean, "a mean life"))),
+def _by_rate(rate: Value) -> Life:
+    return Exponential(kinds.non_negative(rate, "a rate"))
+
+
+def _by_mean(mean: Value) -> Life:
+    return Exponential(0 if isinstance(mean, float) else divide(1, kinds.positive(mean, "a mean life")))
+
+
+LIVES: dict[str, Callable[[Value], Life]] = {
+    "rate": _by_rate,
+    "mttf": _by_mean,
     "weibull": _weibull,
     "erlang": _erlang,
     "reliability": lambda value: Fixed(Chance.of_working(kinds.probability(value, "a reliability"))),
     "unreliability": lambda value: Fixed(Chance.of_failing(kinds.probability(value, "an unreliability"))),
 }
+CONVERSIONS = {**LIVES, "coverage": lambda value: Fixed(Chance.of_working(kinds.probability(value, "a coverage")))}
 
 
 def make_unit(life: Life, names: tuple[str, ...], amounts: tuple[Number, ...], dormant: Number, repair: Number) -> Unit:
@@ -63,26 +73,31 @@ def unit_with(call: Invocation, life: Value) -> Value:
 
 
 def life_from(call: Invocation, keyword: str) -> Value:
-    life = call.checked(keyword, _LIVES[keyword])
+    life = call.checked(keyword, CONVERSIONS[keyword])
     if not is_open(life):
         return life
 
     def for_design(binding: Binding) -> Value:
+        def at(value: Value, time: Time) -> Value:
+            return resolve(value, binding.at(Instant(time, in_formula=True)))
+
         try:
-            return resolve(life, binding.at(Instant(None, in_formula=True)))
+            return at(life, None)
         except NeedsTime:
-            if keyword not in ("reliability", "unreliability"):
+            if keyword not in ("reliability", "unreliability", "coverage"):
                 remedy = "give `reliability = exp(-H)`, where H is the rate integrated up to `time`"
                 raise error(f"a unit's `{keyword}` cannot change with time", remedy) from None
-        return Formula(lambda time: resolve(life, binding.at(Instant(time, in_formula=True))).chance)
+        return Formula(
+            lambda time: at(life, time).chance, lambda time: [at(each.operands[0], time) for each in measures_in(life)]
+        )
 
-    return Deferred(for_design, (life,), call.site)
+    return OpenLife(for_design, (life,), call.site)
 
 
-@builtin("unit(rate = ..., cost = ...)", 0, 0, (*_LIVES, "dormant", "repair"), takes_resources=True)
+@builtin("unit(rate = ..., cost = ...)", 0, 0, (*LIVES, "dormant", "repair"), takes_resources=True)
 def _unit(call: Invocation) -> Value:
-    given = [keyword for keyword in _LIVES if keyword in call.keywords]
+    given = [keyword for keyword in LIVES if keyword in call.keywords]
     if len(given) != 1:
         cause = f"this unit has both {listed(given)}" if given else "this unit does not say how it fails"
-        raise call.site.error(cause, f"give exactly one of {listed(_LIVES)}")
+        raise call.site.error(cause, f"give exactly one of {listed(LIVES)}")
     return unit_with(call, life_from(call, given[0]))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from rnsdsl.diagnostics import error
 from rnsdsl.evaluate import kinds, operators
-from rnsdsl.evaluate.chains.template import Family, Place, Template
+from rnsdsl.evaluate.chains.template import Family, Move, Place, Template
 from rnsdsl.evaluate.open import Binding, Value, once_known, resolve
 from rnsdsl.numeric.digits import rough
 from rnsdsl.numeric.interval import Number
@@ -72,7 +72,7 @@ class States:
 
     def start(self) -> Key:
         if self.template.start:
-            return self._at(self.template.start, self.binding, "the start")
+            return self.at(self.template.start, self.binding, "the start")
         for family in self.template.families.values():
             for key in self._all(Key(family, ())):
                 return key
@@ -86,7 +86,7 @@ class States:
             if key := self._extend(before, value):
                 yield from self._all(key)
 
-    def _at(self, place: Place, binding: Binding, role: object) -> Key:
+    def at(self, place: Place, binding: Binding, role: object) -> Key:
         wanted = Key(place.family, tuple([resolve(index, binding) for index in place.indices]))
         found: Key | None = once_known((wanted,), lambda known: self.lookup(known[0]), place.site)
         if found is None:
@@ -98,19 +98,21 @@ class States:
     def is_up(self, key: Key) -> bool:
         return bool(resolve(key.family.is_up, self.bound(key)))
 
-    def moves(self, key: Key) -> Iterator[tuple[Key, Number]]:
-        binding = self.bound(key)
+    def applicable(self, key: Key, binding: Binding) -> Iterator[Move]:
         for move in key.family.moves:
             pairs = zip(key.indices, move.matches, strict=True)
-            if any(match is not None and not matches(index, resolve(match, binding)) for index, match in pairs):
-                continue
-            if not resolve(move.condition, binding):
-                continue
+            is_matched = all(match is None or matches(index, resolve(match, binding)) for index, match in pairs)
+            if is_matched and resolve(move.condition, binding):
+                yield move
+
+    def moves(self, key: Key) -> Iterator[tuple[Key, Number]]:
+        binding = self.bound(key)
+        for move in self.applicable(key, binding):
             rate = once_known(resolve(move.rate, binding), kinds.number, move.rate_site)
             if sign(rate) < 0:
                 raise move.rate_site.error(f"the rate out of {key} is negative: {rough(rate)}", "a rate is 0 or more")
             if sign(rate):
-                yield self._at(move.target, binding, key), rate
+                yield self.at(move.target, binding, key), rate
 
 
 def matches(index: Value, wanted: Value) -> bool:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 from rnsdsl.diagnostics import Diagnostic, ModelError, listed, suggestion
 from rnsdsl.evaluate import kinds
-from rnsdsl.evaluate.open import Binding, Deferred, Site, Value, Variable, apply
+from rnsdsl.evaluate.open import Binding, Decision, Deferred, OpenChain, OpenList, Site, Value, Variable, apply
+from rnsdsl.evaluate.reach import Reach
 from rnsdsl.evaluate.scope import Scope
 from rnsdsl.ir import expressions as e
 from rnsdsl.ir import program as p
@@ -70,40 +71,42 @@ class Template:
         return tuple(parts)
 
 
-def define_chain(evaluator: Evaluator, written: p.Markov, name: str, scope: Scope) -> Value:
+def define_chain(evaluator: Evaluator, written: p.Markov, name: str, scope: Scope) -> OpenChain:
     template = _Reader(evaluator, written, scope).template(name)
-
-    def chain_for(binding: Binding) -> Chain:
-        def build() -> StateSpace:
-            from rnsdsl.evaluate.chains.building import build_space
-
-            try:
-                return build_space(template, binding)
-            except ModelError as failure:
-                raise template.site.locate(failure) from None
-
-        return Chain(name, tuple(template.families), build)
-
-    # Decisions and time show only when the states are built, so one chain serves every use with the same values.
-    chains: dict[tuple[Value, ...], Chain] = {}
-
-    def shared_chain(binding: Binding) -> Chain:
-        from rnsdsl.evaluate.reach import Reach
-
-        if not read:
-            reach = Reach({}, binding.now)
-            read.append((reach.decisions(node), reach.uses_time(node)))
-        decisions, uses_time = read[0]
-        key = (binding.now if uses_time else None, *(decision.resolve(binding) for decision in decisions))
-        if key not in chains:
-            chains[key] = chain_for(
-                Binding({decision: binding.values[decision] for decision in decisions}, binding.now)
-            )
-        return chains[key]
-
-    read: list[tuple[tuple[Value, ...], bool]] = []
-    node = Deferred(shared_chain, template.open_parts, template.site)
+    chains = _Chains(template)
+    node = OpenChain(chains.for_binding, chains.parts, template.site)
+    node.template = template
     return node
+
+
+class _Chains:
+    """One chain for each set of values that the definition reads, however often it is mentioned."""
+
+    def __init__(self, template: Template) -> None:
+        self.template, self.parts = template, OpenList(template.open_parts)
+        self._reads: tuple[tuple[Decision, ...], bool] | None = None
+        self._made: dict[tuple[Value, ...], Chain] = {}
+
+    def for_binding(self, binding: Binding) -> Chain:
+        if self._reads is None:
+            reach = Reach({}, binding.now)
+            self._reads = reach.decisions(self.parts), reach.uses_time(self.parts)
+        decisions, uses_time = self._reads
+        values = {decision: decision.resolve(binding) for decision in decisions}
+        # Its rates are constants, so `time` has no value in them even when a unit's formula measures the chain.
+        own = Binding(values, binding.now._replace(in_formula=False))
+        key = (own.now if uses_time else None, *values.values())
+        if key not in self._made:
+            self._made[key] = Chain(self.template.name, tuple(self.template.families), lambda: self._build(own))
+        return self._made[key]
+
+    def _build(self, binding: Binding) -> StateSpace:
+        from rnsdsl.evaluate.chains.building import build_space
+
+        try:
+            return build_space(self.template, binding)
+        except ModelError as failure:
+            raise self.template.site.locate(failure) from None
 
 
 class _Reader:

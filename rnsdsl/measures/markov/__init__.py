@@ -17,7 +17,7 @@ from rnsdsl.numeric.digits import rough
 from rnsdsl.numeric.functions import divide
 from rnsdsl.numeric.order import INFINITY, Extended, as_integer
 
-__all__ = ["availability", "mean_life", "probability_of_state", "reliability", "space_of"]
+__all__ = ["availability", "mean_life", "probability_of_state", "reliability", "share_of", "space_of"]
 
 
 def space_of(block: b.Block) -> StateSpace:
@@ -33,6 +33,11 @@ def space_of(block: b.Block) -> StateSpace:
 
 def availability(space: StateSpace, time: Extended) -> Chance:
     return _within(space, space.graph, space.up, time)
+
+
+def share_of(space: StateSpace, states: Array) -> Chance:
+    """In the long run."""
+    return _within(space, space.graph, states, INFINITY)
 
 
 def probability_of_state(state: State, time: Extended) -> Chance:

@@ -7,23 +7,58 @@ there. So any z with z (I - P) >= |residual| bounds the error of each state, and
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array, tril, triu
-from scipy.sparse.linalg import splu
 
 from rnsdsl.ir.chains import Array
 from rnsdsl.measures.markov.doubles import Matrix
 from rnsdsl.measures.markov.weights import ROUNDOFF, DoubleWeights, Unsolved
 from rnsdsl.runtime import checkpoint, current_run
 
-_DAMPING = 0.05  # so that a periodic chain settles too
+_WIDE_LEVEL = 300
 _FLOOR = 1e-280  # smaller flows are held to an absolute error only
 _LEAST_ACCURACY = 1e-6
 _CHECK_EVERY = 10
 _MOST_WORK = 6e10  # matrix entries visited
 _MOST_SWEEPS = 20_000
+
+
+_Sweep = Callable[[Array, "Array | None"], None]  # changes the flows in place, given a source for each state
+
+
+def _by_states(incoming: Matrix) -> _Sweep:
+    """One triangular solve for each sweep."""
+    from scipy.sparse.linalg import splu
+
+    later = triu(incoming, 1, format="csr")
+    earlier = eye_array(incoming.shape[0], format="csc") - tril(incoming, -1, format="csc")
+    factors = splu(earlier, permc_spec="NATURAL", diag_pivot_thresh=0, panel_size=1, relax=1)
+
+    def sweep(flows: Array, source: Array | None) -> None:
+        flows[:] = factors.solve(later @ flows if source is None else later @ flows + source)
+
+    return sweep
+
+
+def _by_levels(rates: Matrix, incoming: Matrix) -> _Sweep | None:
+    """All states as far from the start at once. Where such levels are wide, it converges alike in half the time."""
+    size, farthest = rates.shape[0], np.maximum.accumulate(np.maximum.reduceat(rates.indices, rates.indptr[:-1]))
+    cuts = [0, 1]
+    while cuts[-1] < size:
+        if len(cuts) * _WIDE_LEVEL > size:
+            return None
+        cuts.append(max(int(farthest[cuts[-1] - 1]), cuts[-1]) + 1)
+    levels = [(slice(low, high), incoming[low:high]) for low, high in itertools.pairwise(cuts)]
+
+    def sweep(flows: Array, source: Array | None) -> None:
+        for states, arriving in levels:
+            flows[states] = arriving @ flows if source is None else arriving @ flows + source[states]
+
+    return sweep
 
 
 class _Sweeper:
@@ -36,18 +71,17 @@ class _Sweeper:
         )
         self.incoming = jumps.T.tocsr()
         self.rounding = (np.diff(self.incoming.indptr) + counts.max() + 4) * ROUNDOFF
-        self._later = triu(self.incoming, 1, format="csr")
-        earlier = eye_array(self.size, format="csc") - tril(self.incoming, -1, format="csc")
-        self._earlier = splu(earlier, permc_spec="NATURAL", diag_pivot_thresh=0, panel_size=1, relax=1)
+        self._sweep_once = _by_levels(rates, self.incoming) or _by_states(self.incoming)
         self.sweeps = 0
         self.most = int(min(_MOST_SWEEPS, max(2_000, _MOST_WORK / rates.nnz)))
 
     def sweep(self, flows: Array, source: Array | None = None) -> Array:
-        for _ in range(_CHECK_EVERY):
-            arriving = self._later @ flows
-            swept = self._earlier.solve(arriving if source is None else arriving + source)
-            flows = (1 - _DAMPING) * swept + _DAMPING * flows
+        flows = before = flows.copy()
+        for done in range(1, _CHECK_EVERY + 1):
             checkpoint()
+            before = flows.copy() if done == _CHECK_EVERY else before
+            self._sweep_once(flows, source)
+        flows = (flows + before) / 2  # so that a periodic chain settles too
         self.sweeps += _CHECK_EVERY
         if self.sweeps > self.most:
             raise Unsolved(f"the iteration did not converge in {self.most:,} sweeps")

@@ -18,6 +18,7 @@ from rnsdsl.ir import blocks as b
 from rnsdsl.ir.chains import Array, Graph, StateSpace, too_many_states
 from rnsdsl.measures.markov import graphs
 from rnsdsl.measures.network import GATES
+from rnsdsl.numeric.chance import CERTAIN
 from rnsdsl.numeric.functions import tidy
 from rnsdsl.numeric.interval import Number, Rational
 from rnsdsl.runtime import checkpoint
@@ -47,6 +48,7 @@ class _Part:
 class _Axis(NamedTuple):
     size: int
     build: Callable[[], _Part]
+    block: b.Block
 
 
 Working = Callable[[list[Array]], Array]  # from each axis's working copies to how many of some members work
@@ -79,7 +81,14 @@ def repair_space(block: b.Block, crews: int | None) -> StateSpace:
     def label(state: int) -> str:
         return ", ".join(str(each) for each in np.unravel_index(kept[state], sizes)) if sizes else "0"
 
-    return StateSpace(_NAME, graph, whole.working[kept] > 0, label, lambda _name, _indices: None)
+    return StateSpace(
+        _NAME,
+        graph,
+        whole.working[kept] > 0,
+        label,
+        lambda _name, _indices: None,
+        axes=tuple(axis.block for axis in layout.axes),
+    )
 
 
 def _signature(block: b.Block) -> Hashable:
@@ -146,7 +155,7 @@ class _Layout:
         if isinstance(block, b.Unit) and block.life == b.Exponential(0):
             return lambda _: np.array(copies)
         if isinstance(block, b.Unit) and isinstance(block.life, b.Exponential):
-            return self._add(_Axis(copies + 1, lambda: _like_units(block, copies, copies)))
+            return self._add(_Axis(copies + 1, lambda: _like_units(block, copies, copies), block))
         if b.shared_in(block) or (copies == 1 and not isinstance(block, b.Unit)):
             each = [self._one(block) for _ in range(min(copies, limits.STATES))]
             return lambda working: sum((one(working) for one in each), np.array(0))
@@ -154,11 +163,11 @@ class _Layout:
             single = _erlang(block)
         else:
             inner = _Layout(block)
-            single = _Axis(inner.size, inner.build)
+            single = _Axis(inner.size, inner.build, block)
         if single.size == 1:
             return lambda _: copies * single.build().working[0]
         size = math.comb(single.size + copies - 1, copies) if min(single.size, copies) < 200 else limits.STATES**5
-        return self._add(_Axis(size, lambda: _counted(single.build(), copies)))
+        return self._add(_Axis(size, lambda: _counted(single.build(), copies), block))
 
     def _standby(self, block: b.Standby) -> Working:
         members = _merged(block.members)
@@ -172,7 +181,7 @@ class _Layout:
         ):
             cause = "a repaired standby group needs like units with a constant rate, and a perfect switch"
             raise error(cause, "write any other as a `markov` chain")
-        working = self._add(_Axis(copies + 1, lambda: _like_units(unit, copies, block.need)))
+        working = self._add(_Axis(copies + 1, lambda: _like_units(unit, copies, block.need), unit))
         return lambda axes: working(axes) >= block.need
 
     def build(self) -> _Part:
@@ -194,9 +203,9 @@ class _Layout:
 
 def _need(block: b.Group) -> int:
     if isinstance(block, b.Voter):
-        if block.coverage not in (0, 1):
+        if block.is_adaptive:
             raise _unsupported("an adaptive voter")
-        return 1 if block.coverage == 1 else block.majority
+        return 1 if block.coverage == b.Fixed(CERTAIN) else block.majority
     return block.need if isinstance(block, b.AtLeast) else block.size if isinstance(block, b.Series) else 1
 
 
@@ -228,7 +237,7 @@ def _erlang(unit: b.Unit) -> _Axis:
         _Moves(passed, passed + 1, alive, life.rate, False),
         _Moves(passed, 0 * passed, 1 - alive, unit.repair, True),
     ]
-    return _Axis(len(passed), lambda: _Part(alive, (1 - alive) * (unit.repair != 0), _present(moves)))
+    return _Axis(len(passed), lambda: _Part(alive, (1 - alive) * (unit.repair != 0), _present(moves)), unit)
 
 
 def _counted(single: _Part, copies: int) -> _Part:

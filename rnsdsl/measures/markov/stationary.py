@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from rnsdsl.measures.markov.doubles import Matrix
 
 _EXACT_WORK = 150_000  # multiplications: about a second
-_QUICK_FLOPS = 4e10
+_QUICK_FLOPS = 1e10
 
 
 def patience() -> int:
