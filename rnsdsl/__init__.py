@@ -2,12 +2,15 @@
 
 from rnsdsl.api.model import Model, load, loads
 from rnsdsl.diagnostics import Diagnostic, ModelError
+from rnsdsl.documents import Document, Table, draw, export, formula, frontier, review, sweep
 from rnsdsl.results import GoalResult, Interrupted, Result, Solution, Step, Summary
+from rnsdsl.version import VERSION
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 __all__ = [
     "Diagnostic",
+    "Document",
     "GoalResult",
     "Interrupted",
     "Model",
@@ -16,7 +19,14 @@ __all__ = [
     "Solution",
     "Step",
     "Summary",
+    "Table",
     "__version__",
+    "draw",
+    "export",
+    "formula",
+    "frontier",
     "load",
     "loads",
+    "review",
+    "sweep",
 ]

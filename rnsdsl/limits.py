@@ -18,3 +18,4 @@ STATES = 10_000_000
 DECLARED_STATES = 40_000_000
 EXPLORED_STATES = 10_000  # reachable states of a chain that declares more than the above
 ERRORS = 20
+SWEEP_POINTS = 100_000

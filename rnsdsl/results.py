@@ -14,6 +14,8 @@ Method: TypeAlias = Literal["greedy", "exact", "dp"]
 Choice: TypeAlias = int | Decimal | str
 Figure: TypeAlias = "Decimal | bool | str | tuple[Figure, ...]"
 
+SIDE_NAMES = {False: ("reliability", "unreliability"), True: ("availability", "unavailability")}  # by whether repaired
+
 
 class NearOne(Decimal):
     """A value just below 1, with its distance from 1 to as many digits."""
@@ -38,6 +40,11 @@ class Measures:
     availability: Decimal | None = None
     unavailability: Decimal | None = None
     resources: Mapping[str, Decimal] = field(default_factory=dict)
+
+    @property
+    def side_names(self) -> tuple[str, str]:
+        """What `success` and `failure` are called."""
+        return SIDE_NAMES[self.availability is not None]
 
     @property
     def success(self) -> Decimal | None:
@@ -172,3 +179,25 @@ class Summary:
     states: Mapping[str, int]
     moduli: Mapping[str, ModuliRange]
     warnings: tuple[Diagnostic, ...]
+
+
+Cell: TypeAlias = Decimal | int | bool | str | None
+
+
+@dataclass(frozen=True)
+class Column:
+    """`role` tells a plot what the column is, and an `extra` is left out on the terminal; `subject` is the goal or report that it belongs to."""
+
+    name: str
+    role: Literal["input", "value", "complement", "exact", "greedy", "detail", "extra"] = "detail"
+    subject: str = ""
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A table of results. A row has no entry for a column without a value."""
+
+    columns: tuple[Column, ...]
+    rows: tuple[Mapping[str, Cell], ...]
+    is_complete: bool = True
+    notes: tuple[str, ...] = ()

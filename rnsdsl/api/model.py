@@ -12,7 +12,7 @@ from typing import TypeAlias, TypedDict, Unpack, get_args
 
 from rnsdsl import limits
 from rnsdsl.api.checking import in_reading_order, mistakes_in, summarise
-from rnsdsl.api.solving import Solver, known
+from rnsdsl.api.solving import Solver, known, parsed_expression
 from rnsdsl.diagnostics import ModelError, Source, error
 from rnsdsl.evaluate.builtins import SIGNATURES
 from rnsdsl.evaluate.instance import Instance
@@ -20,8 +20,8 @@ from rnsdsl.ir.expressions import Constant, Name
 from rnsdsl.ir.program import Program, Report, Setting
 from rnsdsl.language.decoding import read_source, source_of
 from rnsdsl.language.loader import Flawed, load_program
-from rnsdsl.language.names import check_expression, check_setting
-from rnsdsl.language.parser import parse_expression, parse_setting
+from rnsdsl.language.names import check_setting
+from rnsdsl.language.parser import parse_setting
 from rnsdsl.language.remedies import explained
 from rnsdsl.language.usage import all_expressions
 from rnsdsl.results import Figure, Method, Solution, Summary
@@ -107,9 +107,7 @@ class Model:
     def evaluate(self, expression: str, *, goal: str | None = None, **options: Unpack[Options]) -> Figure:
         """Any expression of the language; with `goal`, at that goal's exact design."""
         with session(options):
-            written = parse_expression(source_of(expression, "<expression>", self._program.source.folder))
-            if found := check_expression(written, self._program, SIGNATURES):
-                raise ModelError(*found)
+            written = parsed_expression(self._program, expression, "<expression>")
         goals = (Name(written.span, known(goal, self._program.goals, "goal")),) if goal else ()
         return self._value_of(Report(Name(written.span, expression), written, goals, ()), options)
 

@@ -7,13 +7,19 @@ import time
 from collections.abc import Mapping, Sequence
 
 from rnsdsl.api.checking import Mistakes, moduli_ranges, validate
-from rnsdsl.diagnostics import error, listed, suggestion
+from rnsdsl.diagnostics import ModelError, error, listed, suggestion
+from rnsdsl.evaluate.builtins import SIGNATURES
 from rnsdsl.evaluate.figures import certain, figure
 from rnsdsl.evaluate.instance import Design, Instance
 from rnsdsl.evaluate.open import Site, once_known
-from rnsdsl.ir.program import Report
+from rnsdsl.ir.expressions import Expression
+from rnsdsl.ir.program import Program, Report
+from rnsdsl.language.decoding import source_of
+from rnsdsl.language.names import check_expression
+from rnsdsl.language.parser import parse_expression
 from rnsdsl.optimize.contest import Contest
 from rnsdsl.optimize.exact import Strategy
+from rnsdsl.optimize.problem import Task
 from rnsdsl.results import Figure, Interrupted, Method, Solution
 from rnsdsl.runtime import current_run, deadline, note
 
@@ -23,6 +29,21 @@ def known(name: str, among: Mapping[str, object], kind: str) -> str:
         otherwise = f"the model's {kind}s are {listed(among)}" if among else f"the model has no {kind}"
         raise error(f"there is no {kind} `{name}`", suggestion(name, among, otherwise))
     return name
+
+
+def parsed_expression(program: Program, text: str, name: str) -> Expression:
+    """`name` is what messages call the text."""
+    written = parse_expression(source_of(text, name, program.source.folder))
+    if found := check_expression(written, program, SIGNATURES):
+        raise ModelError(*found)
+    return written
+
+
+def checked_task(instance: Instance, goal: str) -> Task:
+    task, mistakes = Task.of(instance, instance.program.goals[known(goal, instance.program.goals, "goal")]), Mistakes()
+    validate(instance, [task], [], mistakes)
+    mistakes.raise_any()
+    return task
 
 
 class Solver:
@@ -37,7 +58,13 @@ class Solver:
         self.figures: dict[str, Figure] = {}
         self.skipped: dict[str, str] = {}
 
-    def solve(self, time_limit: float | None = None, strategy: Strategy = "exact", with_steps: bool = True) -> Solution:
+    def solve(
+        self,
+        time_limit: float | None = None,
+        strategy: Strategy = "exact",
+        with_steps: bool = True,
+        with_warnings: bool = True,
+    ) -> Solution:
         ends = math.inf if time_limit is None else time.monotonic() + time_limit
         mistakes = Mistakes()
         validate(self.instance, [each.task for each in self.contests.values()], self.reports, mistakes)
@@ -54,7 +81,7 @@ class Solver:
             }
             raise Interrupted(self._solution()) from None
         mistakes.raise_any()
-        return self._solution()
+        return self._solution(with_warnings)
 
     def _run_goals(self, strategy: Strategy, with_steps: bool, mistakes: Mistakes) -> None:
         """Greedy goes first for all, so that each goal has a design if time runs out."""
@@ -96,11 +123,11 @@ class Solver:
 
             self.figures[name] = certain(compute, site)
 
-    def _solution(self) -> Solution:
+    def _solution(self, with_warnings: bool = True) -> Solution:
         goals = {name: self.contests[name].result(self.methods) for name in self.goals}
         warnings = [
             *self.instance.program.warnings,
-            *(each for name in self.goals for each in self.contests[name].warnings()),
+            *(each for name in self.goals if with_warnings for each in self.contests[name].warnings()),
         ]
         return Solution(goals, self.figures, self.skipped, moduli_ranges(self.instance), notes(), tuple(warnings))
 

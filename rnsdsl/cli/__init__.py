@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 import rnsdsl
-from rnsdsl.cli import examples, solve
+from rnsdsl.cli import documents, examples, solve
 from rnsdsl.cli.shared import Exit, guarded
 
 app = typer.Typer(
@@ -23,7 +23,17 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (solve.solve, solve.check, examples.examples):
+for command in (
+    solve.solve,
+    solve.check,
+    documents.sweep,
+    documents.frontier,
+    documents.draw,
+    documents.formula,
+    documents.report,
+    documents.export,
+    examples.examples,
+):
     app.command()(guarded(command))
 
 

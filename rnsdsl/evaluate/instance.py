@@ -7,7 +7,7 @@ from functools import cached_property
 
 from rnsdsl.evaluate.decisions import assignments, decision_at
 from rnsdsl.evaluate.evaluator import Evaluator
-from rnsdsl.evaluate.open import Binding, Decision, Family, Site, Unfixed, Value, once_known, resolve
+from rnsdsl.evaluate.open import Binding, Decision, Family, Site, Unfixed, Value, Variable, once_known, resolve
 from rnsdsl.evaluate.scope import settled
 from rnsdsl.ir import program as p
 from rnsdsl.numeric.precision import refine, working_bits
@@ -16,15 +16,12 @@ Design = Mapping[Decision, Value]
 
 
 class Instance:
-    """Later settings win over earlier ones. `values` gives params ready values, and wins over all."""
+    """Later settings win over earlier ones."""
 
-    def __init__(
-        self, program: p.Program, settings: Sequence[p.Setting] = (), values: Mapping[str, Value] | None = None
-    ) -> None:
+    def __init__(self, program: p.Program, settings: Sequence[p.Setting] = ()) -> None:
         self.program = program
         self.settings = tuple(settings)
-        self.values = values or {}
-        self._inputs = {each.name.text: each.value for each in settings if not self._chosen(each)} | {**self.values}
+        self._inputs: dict[str, Value] = {each.name.text: each.value for each in settings if not self._chosen(each)}
         self._declared: dict[p.Choose, Decision | Family] = {}
         self._evaluators: dict[int, Evaluator] = {}
 
@@ -39,9 +36,14 @@ class Instance:
     def with_settings(self, settings: Sequence[p.Setting]) -> Instance:
         if not settings:
             return self
-        replaced = {setting.name.text for setting in settings}
-        values = {name: value for name, value in self.values.items() if name not in replaced}
-        return Instance(self.program, (*self.settings, *settings), values)
+        return Instance(self.program, (*self.settings, *settings))
+
+    def with_open_params(self, variables: Mapping[str, Variable]) -> Instance:
+        """With these params left open, and with the same decisions."""
+        opened = Instance(self.program, self.settings)
+        opened._inputs |= {**variables, "mission": self.evaluator.mission.time}
+        opened._declared = self._declared if self.decisions else {}
+        return opened
 
     def _chosen(self, setting: p.Setting) -> p.Choose | None:
         definition = self.program.names.get(setting.name.text)
@@ -79,12 +81,12 @@ class Instance:
     def binding(self, design: Design) -> Binding:
         return Binding(design, self.evaluator.mission)
 
-    def resolved(self, value: Value, design: Design, site: Site) -> Value:
+    def resolved(self, value: Value, design: Design, site: Site, binding: Binding | None = None) -> Value:
         try:
-            return resolve(value, self.binding(design))
+            return resolve(value, binding or self.binding(design))
         except Unfixed as unfixed:
             label = unfixed.variable.label
             goal = next(iter(self.program.goals), None)
-            by_goal = f"add `with {goal}` to take a goal's design, or " if goal else ""
+            by_goal = f"take a goal's design (`with {goal}` on a report), or " if goal else ""
             remedy = f'{by_goal}fix it: `with {label} = ...` on the report, or --set "{label}=..."'
             raise site.error(f"this depends on the decision `{label}`, which nothing has fixed", remedy) from None

@@ -18,12 +18,11 @@ from rnsdsl.numeric.order import sign
 from rnsdsl.optimize.pieces import is_call, untraceable
 from rnsdsl.optimize.problem import Problem, Task
 from rnsdsl.optimize.tracking import Walk
-from rnsdsl.results import Measures, Shortfall, Step
+from rnsdsl.results import SIDE_NAMES, Measures, Shortfall, Step
 
 
 def _sides(repaired: bool, success: Decimal, failure: Decimal) -> dict[str, Any]:
-    names = ("availability", "unavailability") if repaired else ("reliability", "unreliability")
-    return dict(zip(names, (success, failure), strict=True))
+    return dict(zip(SIDE_NAMES[repaired], (success, failure), strict=True))
 
 
 def described(task: Task, design: Design, name: str) -> dict[str, Any]:
@@ -93,5 +92,5 @@ def shortfall(task: Task, greedy: Design, better: Design) -> Shortfall:
                 unspent.append((test.operands[0].operands[1], in_full(room), in_full(whole)))
     measure = statement.objective.operands[1] if is_call(statement.objective, amount_of) else "objective"
     if is_failure:
-        measure = "unavailability" if aim.value.operands[1].repaired else "unreliability"
+        measure = SIDE_NAMES[aim.value.operands[1].repaired][1]
     return Shortfall(measure, is_failure, to_decimal(difference), share, tuple(unspent))

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from rnsdsl.numeric.digits import plain
+from rnsdsl.diagnostics import Diagnostic
+from rnsdsl.ir.values import Cell
+from rnsdsl.numeric.digits import in_full, plain
 from rnsdsl.output.text import TABLE_DIGITS, figure, number, success
 from rnsdsl.output.verdict import status
 from rnsdsl.results import GoalResult, Measures, ModuliRange, Result
@@ -16,10 +18,6 @@ class Line(NamedTuple):
     label: str
     cells: list[str]
     differs: bool = False
-
-
-def side_names(measures: Measures) -> tuple[str, str]:
-    return ("reliability", "unreliability") if measures.availability is None else ("availability", "unavailability")
 
 
 def comparison(
@@ -42,7 +40,7 @@ def comparison(
             if any(result.resources[name] for result in found):
                 lines.append(line(name, lambda r, k=name: r.resources[k], lambda r, k=name: plain(r.resources[k])))
         if found[0].failure is not None:
-            works, fails = side_names(found[0])
+            works, fails = found[0].side_names
             lines.append(line(fails, lambda r: r.failure, lambda r: number(r.failure, digits)))
             lines.append(line(works, lambda r: r.failure, lambda r: success(r.success, r.failure, digits)))
         if not all(
@@ -83,7 +81,7 @@ def step_rows(greedy: Result, digits: int | None = TABLE_DIGITS) -> list[list[st
             *(plain(measures.resources[name]) for name in resources),
         ]
 
-    header = ["step", "raised", "Z", *(side_names(start) if start.failure is not None else ()), *resources]
+    header = ["step", "raised", "Z", *(start.side_names if start.failure is not None else ()), *resources]
     steps = [[str(n), step.raised, number(step.z, digits), *cells(step)] for n, step in enumerate(greedy.steps, 1)]
     return [header, ["0", "", "", *cells(start)], *steps]
 
@@ -91,3 +89,8 @@ def step_rows(greedy: Result, digits: int | None = TABLE_DIGITS) -> list[list[st
 def moduli_line(name: str, moduli: ModuliRange) -> str:
     check = f" check {list(moduli.check)}" if moduli.check else ""
     return f"Moduli {name} = {list(moduli.info)}{check}: a range of {moduli.bits:f} bits"
+
+
+def cell_text(cell: Cell) -> str:
+    """Of a user's table."""
+    return "" if isinstance(cell, Diagnostic) else figure(cell if isinstance(cell, str) else in_full(cell))

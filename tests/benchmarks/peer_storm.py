@@ -47,4 +47,4 @@ for each in properties:
     result = stormpy.model_checking(
         chain, each, only_initial_states=True, environment=stormpy.environments.Environment()
     )
-    print(result.at(chain.initial_states[0]))
+    print(result.get_value(chain.initial_states[0]))

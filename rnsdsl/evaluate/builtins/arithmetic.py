@@ -26,6 +26,10 @@ def ln(value: Value) -> Number:
     return functions.ln(number(value))
 
 
+def sqrt(value: Value) -> Number:
+    return functions.sqrt(number(value))
+
+
 def log2(value: Value) -> Number:
     return functions.logarithm(number(value), 2)
 
@@ -98,7 +102,7 @@ plain("exp(x)", exp)
 plain("ln(x)", ln)
 plain("log2(x)", log2)
 plain("log10(x)", log10)
-plain("sqrt(x)", lambda value: functions.sqrt(number(value)))
+plain("sqrt(x)", sqrt)
 plain("floor(x)", lambda value: order.floor(number(value)))
 plain("ceil(x)", lambda value: order.ceil(number(value)))
 plain("abs(x)", lambda value: -value if order.sign(number(value)) < 0 else value)

@@ -21,7 +21,7 @@ Rows = tuple[tuple[tuple[int, Number], ...], ...]  # for each state, its other t
 _ROUNDING = Rational(1, 10**14)  # what a matrix saved from doubles may be off by
 
 
-def _rows(matrix: Value, discrete: bool, source: Source) -> Rows:
+def checked_rows(matrix: Value, discrete: bool, source: Source) -> Rows:
     where = f" of {matrix}" if isinstance(matrix, str) else ""
     rows = (
         read_matrix(source.beside(matrix))
@@ -72,22 +72,22 @@ def _probabilities(row: list[Number], own: int, name: str) -> Sequence[Number]:
     return row
 
 
-def _state_number(value: Value, rows: Rows) -> int:
+def state_number(value: Value, rows: Rows) -> int:
     state = kinds.whole(value, "a state's number")
     if not 1 <= state <= len(rows):
         raise error(f"there is no state {rough(state)}: the matrix has {len(rows)} rows", "states count from 1")
     return state - 1
 
 
-def _up_states(value: Value, rows: Rows) -> frozenset[int]:
-    return frozenset(_state_number(each, rows) for each in (kinds.items(value) if kinds.is_list(value) else [value]))
+def up_states(value: Value, rows: Rows) -> frozenset[int]:
+    return frozenset(state_number(each, rows) for each in (kinds.items(value) if kinds.is_list(value) else [value]))
 
 
-def _make_chain(rows: Rows, up: frozenset[int], start: int, discrete: bool, name: str) -> Chain:
+def make_chain(rows: Rows, up: frozenset[int], start: int, discrete: bool, name: str) -> Chain:
     def declared(_name: str, indices: tuple[Value, ...]) -> int:
         if len(indices) != 1:
             raise error("a state of a matrix has one index", "write m[2] for its second row")
-        return _state_number(indices[0], rows)
+        return state_number(indices[0], rows)
 
     def build() -> StateSpace:
         from rnsdsl.measures.markov.graphs import explore
@@ -109,6 +109,6 @@ def _chain(call: Invocation) -> Value:
     if "up" not in call.keywords:
         raise call.site.error("this chain does not say in which states it works", "add `up = [1, 2]`")
     span = call.written.span
-    rows = call.checked("probabilities" if discrete else "rates", _rows, discrete, span.source)
-    up, start = call.checked("up", _up_states, rows), call.checked("start", _state_number, rows, default=0)
-    return call.apply(_make_chain, rows, up, start, discrete, f"the chain on line {span.line}")
+    rows = call.checked("probabilities" if discrete else "rates", checked_rows, discrete, span.source)
+    up, start = call.checked("up", up_states, rows), call.checked("start", state_number, rows, default=0)
+    return call.apply(make_chain, rows, up, start, discrete, f"the chain on line {span.line}")

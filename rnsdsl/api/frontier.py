@@ -1,0 +1,81 @@
+"""A goal's trade-off as a table."""
+
+from __future__ import annotations
+
+import math
+import time
+from bisect import bisect_right
+
+from rnsdsl.api.solving import checked_task, notes
+from rnsdsl.evaluate import kinds
+from rnsdsl.evaluate.figures import certain, decimal
+from rnsdsl.evaluate.instance import Design, Instance
+from rnsdsl.numeric.digits import in_full
+from rnsdsl.numeric.functions import divide
+from rnsdsl.numeric.order import sign
+from rnsdsl.numeric.precision import Undecided, refine
+from rnsdsl.optimize.exact import Unproved
+from rnsdsl.optimize.frontier import Front, Point
+from rnsdsl.results import SIDE_NAMES, Cell, Column, Sheet
+from rnsdsl.runtime import OutOfTime, deadline, note
+
+MOST_POINTS = 500
+
+
+def design_text(design: Design) -> str:
+    return " ".join(f"{decision.label}={kinds.shown(value)}" for decision, value in design.items())
+
+
+def frontier_sheet(instance: Instance, goal: str, most_points: int, time_limit: float | None) -> tuple[Sheet, bool]:
+    """One row for each budget at which the exact or the greedy design changes; and whether Ctrl-C cut it short."""
+    task = checked_task(instance, goal)
+    front, is_interrupted = Front(task), False
+    try:
+        with deadline(math.inf if time_limit is None else time.monotonic() + time_limit):
+            front.trace(most_points)
+    except (OutOfTime, Undecided, Unproved):
+        pass
+    except KeyboardInterrupt:
+        is_interrupted = True
+    statement = refine(lambda: task.statement)
+    names = SIDE_NAMES[bool(statement.subject and statement.subject.repaired)]
+    points = front.undominated()
+    steps = {each.amount: each for each in front.path}
+    budgets = sorted({each.amount for each in points} | (set(steps) if front.is_complete else set()))
+    path = sorted(steps.values(), key=lambda each: each.amount)
+
+    def row(budget: Point, best: Point | None, greedy: Point | None) -> dict[str, Cell]:
+        assert best
+        failure = front.failure(best.design)
+        cells: dict[str, Cell] = {"budget": in_full(budget.amount), front.resource: in_full(best.amount)}
+        cells |= {
+            names[1]: decimal(failure, goal),
+            names[0]: decimal(1 - failure, goal),
+            "design": design_text(best.design),
+        }
+        if greedy:
+            worse = front.failure(greedy.design)
+            cells |= {f"greedy {front.resource}": in_full(greedy.amount), f"greedy {names[1]}": decimal(worse, goal)}
+            if sign(failure):
+                cells["greedy excess"] = decimal(divide(worse - failure, failure), goal)
+        return cells
+
+    def within(among: list[Point], budget: Point) -> Point | None:
+        place = bisect_right(among, budget.amount, key=lambda each: each.amount)
+        return among[place - 1] if place else None
+
+    marks = [Point(budget, {}) for budget in budgets]
+    rows = [certain(lambda: row(each, within(points, each), within(path, each)), statement.site) for each in marks]  # noqa: B023
+    if not front.is_complete:
+        note(f"The front is not complete: these {len(rows):,} points are on it, and there may be others between them.")
+    columns = (
+        Column("budget", "input", front.resource),
+        Column(front.resource),
+        Column(names[1], "exact", names[1]),
+        Column(names[0], "extra"),
+        Column(f"greedy {front.resource}"),
+        Column(f"greedy {names[1]}", "greedy", names[1]),
+        Column("greedy excess"),
+        Column("design"),
+    )
+    return Sheet(columns, tuple(rows), front.is_complete, notes()), is_interrupted

@@ -1,0 +1,49 @@
+"""A goal's integer program, for other solvers to check."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from rnsdsl.api.solving import checked_task
+from rnsdsl.diagnostics import listed
+from rnsdsl.evaluate.figures import certain
+from rnsdsl.evaluate.instance import Instance
+from rnsdsl.numeric.precision import refine
+from rnsdsl.optimize.conflicts import quick_optimum
+from rnsdsl.optimize.coupling import pivots
+from rnsdsl.optimize.exact import too_large
+from rnsdsl.optimize.folding import fold
+from rnsdsl.optimize.knapsack import Knapsack
+from rnsdsl.optimize.listing import list_options
+from rnsdsl.optimize.screening import Screened, scaled
+from rnsdsl.optimize.stages import Infeasible, TooLarge
+
+
+def integer_program(instance: Instance, goal: str) -> Screened:
+    """Scaled by the optimum, but not screened by any bound: the other solver does the whole search itself."""
+    task = checked_task(instance, goal)
+    site = refine(lambda: task.statement.site)
+    design = certain(lambda: quick_optimum(task), site)
+
+    def build() -> Screened:
+        problem = task.problem
+        try:
+            listing = list_options(problem, problem.objectives)
+            fold(listing, force=False)
+            listing = replace(listing, objectives=listing.objectives[:1])
+            if not Knapsack.accepts(listing):
+                remedy = "only a series of stages with limits that are sums is one; `rnsdsl solve` searches the others"
+                raise site.error("this goal is not an integer program", remedy)
+            return scaled(Knapsack(listing), design and problem.objective.value(design))
+        except TooLarge as refusal:
+            if shared := pivots(problem):
+                raise site.error(
+                    f"this goal is one integer program for each value of {listed(shared)}", "fix those with --set"
+                ) from None
+            raise too_large(problem, refusal.decisions) from None
+        except Infeasible:
+            raise site.error(
+                "this goal has no design, so there is no program to write", "`rnsdsl solve` says why"
+            ) from None
+
+    return certain(build, site)

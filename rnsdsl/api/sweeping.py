@@ -1,0 +1,254 @@
+"""Solving a model anew at each point of a grid of inputs."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from functools import lru_cache
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from rnsdsl import limits
+from rnsdsl.api.model import Model, Options, input_files, instance_of, parsed_setting, session
+from rnsdsl.api.solving import Solver, known
+from rnsdsl.diagnostics import ModelError, Source, error
+from rnsdsl.evaluate import kinds
+from rnsdsl.evaluate.builtins import SIGNATURES
+from rnsdsl.evaluate.figures import certain, figure
+from rnsdsl.evaluate.instance import Instance
+from rnsdsl.evaluate.open import Site, Value, once_known
+from rnsdsl.evaluate.scope import settled
+from rnsdsl.ir import expressions as e
+from rnsdsl.ir.program import Program
+from rnsdsl.language.decoding import read_bytes
+from rnsdsl.language.loader import load_program
+from rnsdsl.numeric.digits import decimal_context, plain
+from rnsdsl.numeric.interval import Rational
+from rnsdsl.results import Cell, Column, Figure, GoalResult, Interrupted, NearOne, Result, Sheet
+
+_MOST_LIST_COLUMNS = 1_000
+
+
+class Point(NamedTuple):
+    """One value of one input: as a setting, and as it is shown."""
+
+    setting: str
+    shown: Cell
+
+
+class Row(NamedTuple):
+    cells: dict[Column, Cell]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def has_failed(self) -> bool:
+        return Column("error") in self.cells
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a worker needs, the model's files included."""
+
+    source: tuple[str, str, str]  # name, text and folder
+    files: tuple[tuple[str, bytes], ...]
+    settings: tuple[str, ...]
+    goals: tuple[str, ...]
+    reports: tuple[str, ...]
+    options: tuple[tuple[str, Value], ...]
+    time_limit: float | None
+
+
+@lru_cache(maxsize=2)
+def _program(job: Job) -> Program:
+    name, text, folder = job.source
+    return load_program(Source(name, text, Path(folder)), SIGNATURES)
+
+
+def solve_points(job: Job, batch: Sequence[tuple[int, tuple[str, ...]]]) -> list[tuple[int, Row]]:
+    return [(number, _solve_point(job, settings)) for number, settings in batch]
+
+
+def _solve_point(job: Job, settings: tuple[str, ...]) -> Row:
+    try:
+        with session(Options(**dict(job.options)), dict(job.files)):
+            program = _program(job)
+            instance = Instance(
+                program, [parsed_setting(program, text, "--vary") for text in (*job.settings, *settings)]
+            )
+            solver = Solver(instance, job.goals, [program.reports[name] for name in job.reports], ("greedy", "exact"))
+            solution = solver.solve(job.time_limit, strategy="quick", with_steps=False, with_warnings=False)
+    except Interrupted:
+        raise KeyboardInterrupt from None
+    except ModelError as failure:
+        return Row({Column("error"): str(failure.diagnostics[0])})
+    except MemoryError:
+        return Row({Column("error"): "there is not enough memory"})
+    cells = {column: cell for goal in solution.goals.values() for column, cell in _goal_cells(goal)}
+    for name, value in solution.reports.items():
+        cells |= {
+            Column(label, "value", name): cell
+            for label, cell in itertools.islice(_flat(name, value), _MOST_LIST_COLUMNS)
+        }
+    return Row(cells, solution.notes)
+
+
+def _goal_cells(goal: GoalResult) -> Iterator[tuple[Column, Cell]]:
+    yield Column(f"{goal.name}.status"), goal.best.status
+    yield from _result_cells(goal, goal.best, "exact", goal.name)
+    yield from _result_cells(goal, goal.results["greedy"], "greedy", f"{goal.name}.greedy")
+    yield Column(f"{goal.name}.greedy_is_optimal", "extra"), goal.greedy_is_optimal
+
+
+def _result_cells(
+    goal: GoalResult, result: Result, method: Literal["exact", "greedy"], prefix: str
+) -> Iterator[tuple[Column, Cell]]:
+    if result.design is None:
+        return
+    works, fails = result.side_names
+    is_chance = result.failure is not None and result.objective in (result.success, result.failure)
+    main = (
+        fails
+        if is_chance
+        else next(
+            (k for k, v in result.resources.items() if v == result.objective and goal.objective_text.startswith(k)),
+            "objective",
+        )
+    )
+    design = " ".join(
+        f"{label}={plain(value) if isinstance(value, Decimal) else value}" for label, value in result.design.items()
+    )
+    cells = {
+        "objective": result.objective,
+        works: result.success,
+        fails: result.failure,
+        **result.resources,
+        "design": design,
+    }
+    for name, cell in cells.items():
+        if name == main:
+            yield Column(f"{prefix}.{name}", method, goal.objective_text if main == "objective" else main), cell
+        elif cell is not None:
+            yield (
+                Column(f"{prefix}.{name}", "extra" if method == "greedy" or name in ("objective", works) else "detail"),
+                cell,
+            )
+
+
+def _flat(name: str, value: Figure) -> Iterator[tuple[str, Cell]]:
+    if isinstance(value, tuple):
+        for number, item in enumerate(value, 1):
+            yield from _flat(f"{name}[{number}]", item)
+    else:
+        yield name, value
+
+
+class Plan:
+    """The points of a sweep. The first input varies slowest."""
+
+    def __init__(
+        self,
+        model: Model,
+        vary: Sequence[str],
+        goals: Sequence[str],
+        reports: Sequence[str],
+        time_limit: float | None,
+        options: Options,
+    ) -> None:
+        instance = instance_of(model)
+        self.program = program = instance.program
+        if not vary:
+            raise error("a sweep needs something to vary", 'add --vary, as in --vary "lambda=log_grid(1e-8, 1e-3, 11)"')
+        if not goals and not reports:
+            goals, reports = model.goals, model.reports
+        if not goals and not reports:
+            raise error("the model has no goal and no report to sweep", "add one, such as `report r = reliability(b)`")
+        self.axes = dict(_axis(instance, text) for text in vary)
+        self.size = math.prod(map(len, self.axes.values()))
+        if self.size > limits.SWEEP_POINTS:
+            raise error(
+                f"this sweep has {self.size:,} points, above the limit of {limits.SWEEP_POINTS:,}", "take fewer values"
+            )
+        self.job = Job(
+            (program.source.name, program.source.text, str(program.source.folder)),
+            tuple((str(path), read_bytes(path)) for path in input_files(model) if str(path) != program.source.name),
+            tuple(setting.name.span.source.text for setting in instance.settings),
+            tuple(dict.fromkeys(known(name, program.goals, "goal") for name in goals)),
+            tuple(dict.fromkeys(known(name, program.reports, "report") for name in reports)),
+            tuple((name, value) for name, value in options.items() if name != "on_progress"),
+            time_limit,
+        )
+        self.points = list(itertools.product(*self.axes.values()))
+
+    def work(self) -> list[tuple[int, tuple[str, ...]]]:
+        return [(number, tuple(each.setting for each in point)) for number, point in enumerate(self.points)]
+
+    def sheet(self, done: dict[int, Row]) -> Sheet:
+        inputs = [Column(name, "input") for name in self.axes]
+        fullest = sorted(done.values(), key=lambda row: -len(row.cells))
+        found = dict.fromkeys(column for row in fullest for column in row.cells)
+        rows = [
+            dict(zip(inputs, (each.shown for each in self.points[n]), strict=True)) | done[n].cells
+            for n in sorted(done)
+        ]
+        columns = list(inputs)
+        for column in sorted(found, key=lambda each: each.name == "error"):
+            columns.append(column)
+            if column.role == "value" and self._is_success(column, rows):
+                columns.append(replace(column, name=f"1 - {column.name}", role="complement"))
+                for row in rows:
+                    if isinstance(value := row.get(column), Decimal):
+                        row[columns[-1]] = (
+                            value.complement
+                            if isinstance(value, NearOne)
+                            else decimal_context(2_000).subtract(1, value)
+                        )
+        named: dict[str, Column] = {}
+        for column in columns:  # a report may be called what an input is
+            named[next(name for k in itertools.count() if (name := column.name + "'" * k) not in named)] = column
+        cells = tuple({name: row[column] for name, column in named.items() if column in row} for row in rows)
+        notes = tuple(dict.fromkeys(note for row in done.values() for note in row.notes))[:10]
+        return Sheet(
+            tuple(replace(column, name=name) for name, column in named.items()), cells, len(done) == self.size, notes
+        )
+
+    def _is_success(self, column: Column, rows: list[dict[Column, Cell]]) -> bool:
+        written = self.program.reports[column.subject].value
+        is_measure = isinstance(written, e.Call) and written.callee.span.text in ("reliability", "availability")
+        return is_measure or any(isinstance(row.get(column), NearOne) for row in rows)
+
+    def raise_if_hopeless(self, model: Model) -> None:
+        """Where every point has failed, the first one's mistake is shown in full."""
+        settings = [parsed_setting(self.program, each.setting, "--vary") for each in self.points[0]]
+        instance = instance_of(model).with_settings(settings)
+        reports = [self.program.reports[name] for name in self.job.reports]
+        Solver(instance, self.job.goals, reports, ("greedy", "exact")).solve(self.job.time_limit, strategy="quick")
+
+
+def _axis(instance: Instance, text: str) -> tuple[str, list[Point]]:
+    setting = parsed_setting(instance.program, text, "--vary")
+    name, site = text.partition("=")[0].strip(), Site(setting.value.span)
+
+    def points(values: Value) -> list[Point]:
+        if not 0 < len(kinds.items(values)) <= limits.SWEEP_POINTS:
+            raise error(f"a sweep takes 1 to {limits.SWEEP_POINTS:,} values", "check the list or range")
+        found = []
+        for number, value in enumerate(kinds.items(values), 1):
+            is_plain = (
+                type(value) in (int, Rational)
+                and max(value.numerator.bit_length(), value.denominator.bit_length()) < 3_000
+            )
+            exact = str(value) if is_plain else f"({setting.value.span.text})[{number}]"
+            shown = figure(value, name)
+            cell = ", ".join(str(each) for _, each in _flat("", shown)) if isinstance(shown, tuple) else shown
+            found.append(Point(f"{name}={exact}", cell))
+        return found
+
+    def evaluate() -> list[Point]:
+        values = settled(instance.evaluator.value(setting.value), instance.evaluator.mission, site, "a sweep's values")
+        found: list[Point] = once_known(values, points, site)
+        return found
+
+    return name, certain(evaluate, site)

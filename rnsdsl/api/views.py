@@ -1,0 +1,121 @@
+"""A block of a model at one design, for drawing it and looking into it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import NamedTuple, TypeVar
+
+from rnsdsl.api.solving import Solver, known, parsed_expression
+from rnsdsl.diagnostics import ModelError, error
+from rnsdsl.evaluate import kinds
+from rnsdsl.evaluate.builtins.measures import time_of
+from rnsdsl.evaluate.figures import certain, decimal
+from rnsdsl.evaluate.instance import Design, Instance
+from rnsdsl.evaluate.open import Site, Value, once_known, resolve
+from rnsdsl.ir import blocks as b
+from rnsdsl.measures.importance import importances
+from rnsdsl.measures.probability import Query, chance
+from rnsdsl.numeric.digits import from_decimal, to_decimal
+from rnsdsl.numeric.functions import divide, power
+from rnsdsl.numeric.order import sign
+from rnsdsl.numeric.precision import Undecided
+from rnsdsl.optimize.problem import Task
+
+T = TypeVar("T")
+
+_DECADES, _POINTS_PER_DECADE = 2, 6
+
+
+class StageRow(NamedTuple):
+    name: str
+    failure: Decimal
+    birnbaum: Decimal
+    share: Decimal
+
+
+@dataclass(frozen=True)
+class View:
+    block: b.Block
+    names: Mapping[b.Block, str]
+    query: Query
+
+    def name(self, block: b.Block) -> str:
+        return block.hardware.label if isinstance(block, b.Shared) else self.names.get(block, "")
+
+    def failure(self, block: b.Block) -> Decimal | None:
+        """To a few digits; None where the model gives none."""
+        with suppress(ModelError, Undecided):
+            return to_decimal(chance(block, self.query).fails, 3)
+        return None
+
+
+def exact_design(instance: Instance, goal: str | None) -> Design:
+    """With the decisions that settings have fixed."""
+    if goal is None:
+        return instance.fixed
+    solver = Solver(instance, [known(goal, instance.program.goals, "goal")], [], ["exact"])
+    solver.solve(strategy="quick", with_warnings=False)
+    design = solver.contests[goal].designs["exact"]
+    if design is None:
+        raise error(f"goal `{goal}` has no design", "`rnsdsl solve` says how near it can get")
+    return {**instance.fixed, **design}
+
+
+def _view(instance: Instance, value: Value, design: Design, query: Query, site: Site) -> View:
+    binding = instance.binding(design)
+    block = once_known(instance.resolved(value, design, site, binding), kinds.block, site)
+    if isinstance(block, b.Unit) and isinstance(block.life, b.Formula):
+        with suppress(ModelError):
+            block.life.inputs(query.time)  # so that they have their names
+    return View(block, instance.evaluator.names_of_blocks(binding), query)
+
+
+def with_named_view(instance: Instance, expression: str, design: Design, use: Callable[[View], T]) -> T:
+    written = parsed_expression(instance.program, expression, "NAME")
+    site = Site(written.span)
+
+    def compute() -> T:
+        view = _view(instance, instance.evaluator.value(written), design, Query(instance.evaluator.mission.time), site)
+        try:
+            return use(view)
+        except ModelError as failure:
+            raise site.locate(failure) from None
+
+    return certain(compute, site)
+
+
+def subject_view(task: Task, design: Design) -> View | None:
+    """At the working precision."""
+    subject, instance = task.statement.subject, task.instance
+    if subject is None:
+        return None
+    time = time_of(resolve(subject.when, instance.binding(design)), subject.repaired)
+    return _view(instance, subject.block, design, Query(time, subject.repaired), subject.site)
+
+
+def stage_rows(view: View) -> tuple[list[StageRow], bool]:
+    """By share, descending; and whether the stages are in series."""
+    found, in_series = importances(view.block, view.query)
+    rows = []
+    for number, each in enumerate(found, 1):
+        name = (view.name(each.block) or f"stage {number}") + (f" × {each.copies:,}" if each.copies > 1 else "")
+        if sign(each.failure):
+            rows.append(StageRow(name, *(decimal(value, name) for value in (each.failure, each.birnbaum, each.share))))
+    return sorted(rows, key=lambda row: -row.share), in_series
+
+
+def over_time(view: View, around: b.Time) -> list[tuple[Decimal, Decimal]]:
+    """The failure probability around a time, up to where the model stops giving one. Empty if time plays no part."""
+    with suppress(b.NeedsTime):
+        chance(view.block, Query(None, view.query.repaired))
+        return []
+    centre = 100 if around is None or isinstance(around, float) or not sign(around) else around
+    points = []
+    with suppress(ModelError):
+        for step in range(-_DECADES * _POINTS_PER_DECADE, _DECADES * _POINTS_PER_DECADE + 1):
+            time = centre * from_decimal(to_decimal(power(10, divide(step, _POINTS_PER_DECADE)), 3))
+            points.append((to_decimal(time), to_decimal(chance(view.block, Query(time, view.query.repaired)).fails, 6)))
+    return points

@@ -1,0 +1,224 @@
+"""The commands that make a table, a picture or a file."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Collection
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import rnsdsl
+from rnsdsl import documents
+from rnsdsl.api.frontier import MOST_POINTS
+from rnsdsl.api.model import input_files
+from rnsdsl.cli import shared
+from rnsdsl.cli.shared import Exit, MarkovSolver
+from rnsdsl.diagnostics import error, listed
+from rnsdsl.output.files import check_target, format_of
+from rnsdsl.output.text import counted, printable
+
+
+class Scale(StrEnum):
+    auto = "auto"
+    linear = "linear"
+    log = "log"
+
+
+Output = Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="Its ending picks the format.")]
+AtGoal = Annotated[str | None, typer.Option(metavar="NAME", help="Take this goal's exact design.")]
+
+
+def _load(
+    path: Path, settings: list[str] | None, output: Path | None, formats: Collection[str], force: bool
+) -> rnsdsl.Model:
+    """Also checks the output's name, before any work could be lost to it."""
+    model = shared.load(path, settings)
+    if output:
+        check_target(output, input_files(model), overwrite=True)
+        format_of(output, formats)
+        check_target(output, (), force)
+    return model
+
+
+def _deliver(document: rnsdsl.Document, output: Path | None, force: bool) -> Exit:
+    if output is None:
+        print(document, end="")
+    else:
+        document.save(output, overwrite=force)
+        print(printable(f"Wrote {output}"))
+    return Exit.SOLVED
+
+
+def _deliver_table(table: rnsdsl.Table, output: Path | None, force: bool) -> Exit:
+    if table.rows:
+        try:
+            _deliver(table, output, force)
+        except rnsdsl.ModelError:  # the work is not lost with the picture
+            print(table, end="")
+            raise
+    for note in table.notes if output else ():
+        print(printable(f"Note: {note}"))
+    if table.is_interrupted:
+        print(f"Interrupted after {counted(len(table.rows), 'row')}.", file=sys.stderr)
+    return Exit.INTERRUPTED if table.is_interrupted else Exit.SOLVED
+
+
+def sweep(
+    model: shared.ModelPath,
+    vary: Annotated[
+        list[str],
+        typer.Option(
+            metavar="NAME=VALUES",
+            help='A list, a range or a grid: "k=1..50", "mission=log_grid(1, 1e5, 21)". Repeat for more.',
+        ),
+    ],
+    goal: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Take only these goals and reports.")] = None,
+    report: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Take only these goals and reports.")] = None,
+    output: Output = None,
+    force: shared.Force = False,
+    settings: shared.Settings = None,
+    jobs: Annotated[int, typer.Option(metavar="N", help="Local processes.")] = 1,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    x_scale: Annotated[Scale, typer.Option(help="Of a plot.")] = Scale.auto,
+    y_scale: Annotated[Scale, typer.Option(help="Of a plot.")] = Scale.auto,
+    time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="For each point.")] = None,
+    digits: shared.Digits = None,
+    markov_solver: shared.Solver = MarkovSolver.auto,
+    tolerance: shared.Tolerance = None,
+) -> Exit:
+    """Solve anew over a grid of inputs.
+
+    Writes a table (.csv, .json, .txt) or a plot (.svg, .png, .pdf).
+    """
+    loaded = _load(model, settings, output, documents.TABLE_FORMATS, force)
+    inputs = {name.strip(): values for name, _, values in (each.partition("=") for each in vary)}
+    if len(inputs) < len(vary) or not all(inputs.values()):
+        raise error("each --vary needs a name of its own and its values", 'write NAME=VALUES, as in "k=1..50"')
+    with shared.options(digits, markov_solver, tolerance) as options:
+        table = rnsdsl.sweep(
+            loaded, inputs, goals=goal or (), reports=report or (), jobs=jobs, scheduler=scheduler, time_limit=time_limit,
+            x_scale=x_scale.value, y_scale=y_scale.value, **options,
+        )  # fmt: skip
+    status = _deliver_table(table, output, force)
+    if failed := [row for row in table.rows if "error" in row and "error" not in (*inputs, *loaded.reports)]:
+        cause = f"{len(failed):,} of {counted(len(table.rows), 'point')} failed; the first: {failed[0]['error']}"
+        shared.complain([rnsdsl.Diagnostic(cause, "a table has each in its `error` column", severity="warning")])
+    return status
+
+
+def _the_goal(model: rnsdsl.Model, goal: str | None) -> str:
+    if goal is None and len(model.goals) != 1:
+        raise error(
+            "which goal?",
+            f"add --goal and one of {listed(model.goals)}" if model.goals else "the model has none; add one",
+        )
+    return goal or model.goals[0]
+
+
+def frontier(
+    model: shared.ModelPath,
+    goal: Annotated[str | None, typer.Option(metavar="NAME", help="Needed if the model has several.")] = None,
+    output: Output = None,
+    force: shared.Force = False,
+    settings: shared.Settings = None,
+    points: Annotated[int, typer.Option(metavar="N", min=1, help="The most points to find.")] = MOST_POINTS,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Stop then, with the points found.")
+    ] = None,
+    digits: shared.Digits = None,
+) -> Exit:
+    """Trace the best design at every budget, beside greedy's.
+
+    Writes a table (.csv, .json, .txt) or a plot (.svg, .png, .pdf).
+    """
+    loaded = _load(model, settings, output, documents.TABLE_FORMATS, force)
+    with shared.options(digits) as options:
+        table = rnsdsl.frontier(loaded, _the_goal(loaded, goal), points=points, time_limit=time_limit, **options)
+    status = _deliver_table(table, output, force)
+    if not table.rows and not status:
+        print("No design meets the limits." if table.is_complete else "No point was found in time.", file=sys.stderr)
+        return Exit.INFEASIBLE if table.is_complete else Exit.UNPROVED
+    return status or (Exit.SOLVED if table.is_complete or len(table.rows) >= points else Exit.UNPROVED)
+
+
+def draw(
+    model: shared.ModelPath,
+    name: Annotated[str, typer.Argument(help='A block or a chain, such as cpu or "bank(3)".', show_default=False)],
+    goal: AtGoal = None,
+    output: Output = None,
+    force: shared.Force = False,
+    settings: shared.Settings = None,
+) -> Exit:
+    """Draw a block diagram or a state graph.
+
+    Writes .svg, .png, .pdf or .dot; without -o, prints DOT.
+    """
+    loaded = _load(model, settings, output, documents.DIAGRAM_FORMATS, force)
+    with shared.options() as options:
+        document = rnsdsl.draw(loaded, name, goal=goal, **options)
+    return _deliver(document, output, force)
+
+
+def formula(
+    model: shared.ModelPath,
+    report: Annotated[str, typer.Argument(help="A report's name.", show_default=False)],
+    latex: Annotated[bool, typer.Option("--latex", help="Print LaTeX.")] = False,
+    output: Output = None,
+    force: shared.Force = False,
+    settings: shared.Settings = None,
+) -> Exit:
+    """Give a report's closed form in the model's params.
+
+    Writes .txt or .tex.
+    """
+    loaded = _load(model, settings, output, ("tex",) if latex else documents.FORMULA_FORMATS, force)
+    with shared.options() as options:
+        document = rnsdsl.formula(loaded, report, **options)
+    if latex and output is None:
+        print(document.render("tex").decode(), end="")
+        return Exit.SOLVED
+    return _deliver(document, output, force)
+
+
+def report(
+    model: shared.ModelPath,
+    output: Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="An .html file.")] = None,
+    force: shared.Force = False,
+    settings: shared.Settings = None,
+    time_limit: shared.TimeLimit = None,
+    digits: shared.Digits = None,
+    markov_solver: shared.Solver = MarkovSolver.auto,
+    tolerance: shared.Tolerance = None,
+) -> Exit:
+    """Write one HTML page for a design review.
+
+    Without -o, prints the HTML. The exit status is that of `solve`.
+    """
+    loaded = _load(model, settings, output, documents.PAGE_FORMATS, force)
+    with shared.options(digits, markov_solver, tolerance) as options:
+        page = rnsdsl.review(loaded, time_limit=time_limit, **options)
+    _deliver(page, output, force)
+    return shared.status_of(page.solution)
+
+
+def export(
+    model: shared.ModelPath,
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="A chain.", show_default=False)] = None,
+    goal: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The goal to write, or whose design the chain takes.")
+    ] = None,
+    output: Output = None,
+    force: shared.Force = False,
+    settings: shared.Settings = None,
+) -> Exit:
+    """Write a goal or a chain for another tool to check.
+
+    A goal becomes an integer program (.lp, .mps), and a chain a PRISM model (.prism).
+    """
+    loaded = _load(model, settings, output, documents.CHAIN_FORMATS if name else documents.PROGRAM_FORMATS, force)
+    with shared.options() as options:
+        document = rnsdsl.export(loaded, name, goal=goal if name else _the_goal(loaded, goal), **options)
+    return _deliver(document, output, force)

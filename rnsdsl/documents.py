@@ -1,0 +1,171 @@
+"""Sweeps, fronts, diagrams, formulas, exports and the review page. What each needs is imported when it is made."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Literal, Unpack
+
+from rnsdsl.api import views
+from rnsdsl.api.frontier import MOST_POINTS, frontier_sheet
+from rnsdsl.api.model import Input, Model, Options, as_expression, input_files, instance_of, session
+from rnsdsl.api.solving import known
+from rnsdsl.diagnostics import error
+from rnsdsl.output import sheets
+from rnsdsl.output.files import check_target, format_of, write_whole
+from rnsdsl.results import Cell, Sheet, Solution
+
+Scale = Literal["auto", "linear", "log"]
+
+TABLE_FORMATS = ("csv", "json", "txt", "svg", "png", "pdf")
+DIAGRAM_FORMATS = ("dot", "svg", "png", "pdf")
+FORMULA_FORMATS = ("txt", "tex")
+PROGRAM_FORMATS = ("lp", "mps")
+CHAIN_FORMATS = ("prism", "sm", "pm")
+PAGE_FORMATS = ("html", "htm")
+
+
+class Document:
+    """Something that can be written in any of its `formats`. `str` gives it as text."""
+
+    def __init__(self, model: Model, formats: tuple[str, ...], render: Callable[[str], str | bytes]) -> None:
+        self.formats = formats
+        self._model, self._render = model, render
+
+    def render(self, extension: str) -> bytes:
+        content = self._render(format_of(Path(f"document.{extension}"), self.formats))
+        return content.encode() if isinstance(content, str) else content
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """In the format that the name ends in: whole or not at all, and never over the model or its tables."""
+        target = Path(path)
+        check_target(target, input_files(self._model), overwrite)
+        write_whole(target, self.render(format_of(target, self.formats)))
+
+    def __str__(self) -> str:
+        return self.render("txt" if "txt" in self.formats else self.formats[0]).decode()
+
+
+class Table(Document):
+    """Rows of results, which can also be drawn. `is_interrupted` says that Ctrl-C cut them short."""
+
+    def __init__(self, model: Model, sheet: Sheet, is_interrupted: bool, picture: Callable[[str], bytes]) -> None:
+        texts = {"txt": sheets.as_text, "csv": sheets.as_csv, "json": sheets.as_json}
+        super().__init__(model, TABLE_FORMATS, lambda kind: texts[kind](sheet) if kind in texts else picture(kind))
+        self.columns = tuple(column.name for column in sheet.columns)
+        self.rows: tuple[Mapping[str, Cell], ...] = sheet.rows
+        self.notes = sheet.notes
+        self.is_complete = sheet.is_complete
+        self.is_interrupted = is_interrupted
+
+
+class Page(Document):
+    def __init__(self, model: Model, html: str, solution: Solution) -> None:
+        super().__init__(model, PAGE_FORMATS, lambda _: html)
+        self.solution = solution
+
+
+def sweep(
+    model: Model,
+    vary: Mapping[str, Input],
+    *,
+    goals: Sequence[str] = (),
+    reports: Sequence[str] = (),
+    jobs: int = 1,
+    scheduler: str | None = None,
+    time_limit: float | None = None,
+    x_scale: Scale = "auto",
+    y_scale: Scale = "auto",
+    **options: Unpack[Options],
+) -> Table:
+    """Solves anew at each combination of the values. With no `goals` and no `reports`, it takes them all."""
+    from rnsdsl.api.sweeping import Plan, Row
+    from rnsdsl.api.workers import run_points
+
+    def picture(kind: str) -> bytes:
+        from rnsdsl.output.plots import sweep_picture
+
+        return sweep_picture(sheet, kind, x_scale, y_scale)
+
+    done: dict[int, Row] = {}
+    is_interrupted = False
+    with session(options):
+        plan = Plan(
+            model,
+            [f"{name}={as_expression(values)}" for name, values in vary.items()],
+            goals,
+            reports,
+            time_limit,
+            options,
+        )
+        try:
+            run_points(plan, done, jobs, scheduler)
+        except KeyboardInterrupt:
+            is_interrupted = True
+        sheet = plan.sheet(done)
+        if sheet.is_complete and all(row.has_failed for row in done.values()):
+            plan.raise_if_hopeless(model)
+    return Table(model, sheet, is_interrupted, picture)
+
+
+def frontier(
+    model: Model, goal: str, *, points: int = MOST_POINTS, time_limit: float | None = None, **options: Unpack[Options]
+) -> Table:
+    """The least failure probability at each budget up to the goal's, beside greedy's."""
+
+    def picture(kind: str) -> bytes:
+        from rnsdsl.output.plots import frontier_picture
+
+        return frontier_picture(sheet, kind)
+
+    with session(options):
+        sheet, is_interrupted = frontier_sheet(instance_of(model), goal, points, time_limit)
+    return Table(model, sheet, is_interrupted, picture)
+
+
+def draw(model: Model, name: str, *, goal: str | None = None, **options: Unpack[Options]) -> Document:
+    """A block's diagram or a chain's state graph. `name` may have arguments, as in "bank(3)"."""
+    from rnsdsl.output.diagrams import diagram_dot
+    from rnsdsl.output.dot import picture
+
+    with session(options):
+        instance = instance_of(model)
+        dot = views.with_named_view(instance, name, views.exact_design(instance, goal), diagram_dot)
+    return Document(model, DIAGRAM_FORMATS, lambda kind: dot if kind == "dot" else picture(dot, kind))
+
+
+def formula(model: Model, report: str, **options: Unpack[Options]) -> Document:
+    """A report's closed form in the model's params: "txt" in the model's language, "tex" in LaTeX."""
+    from rnsdsl.api.formulas import report_form
+    from rnsdsl.output.formulas import as_latex, as_text
+
+    with session(options):
+        instance = instance_of(model)
+        form = report_form(instance, instance.program.reports[known(report, instance.program.reports, "report")])
+    return Document(model, FORMULA_FORMATS, lambda kind: (as_latex if kind == "tex" else as_text)(report, form))
+
+
+def export(model: Model, name: str | None = None, *, goal: str | None = None, **options: Unpack[Options]) -> Document:
+    """With `name`, that chain in PRISM's language (at the goal's design); with only `goal`, its integer program."""
+    from rnsdsl.api.programs import integer_program
+    from rnsdsl.output.integer_program import program_text
+    from rnsdsl.output.prism import prism_text
+
+    with session(options):
+        instance = instance_of(model)
+        if name is not None:
+            text = views.with_named_view(instance, name, views.exact_design(instance, goal), prism_text)
+            return Document(model, CHAIN_FORMATS, lambda _: text)
+        if goal is None:
+            raise error("there is nothing to export", "name a chain, or a goal with --goal")
+        program = integer_program(instance, goal)
+    return Document(model, PROGRAM_FORMATS, lambda kind: program_text(program, goal, kind))
+
+
+def review(model: Model, *, time_limit: float | None = None, **options: Unpack[Options]) -> Page:
+    """One self-contained HTML page with the designs, the pictures, the reports and the model."""
+    from rnsdsl.output.page import review_page
+
+    with session(options):
+        return Page(model, *review_page(instance_of(model), time_limit))

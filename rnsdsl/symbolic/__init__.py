@@ -1,0 +1,1 @@
+"""Closed forms, through sympy. Each is held against the numeric value before it is given out."""
