@@ -112,8 +112,8 @@ def suggestion(word: str, known: Iterable[str], otherwise: str = "") -> str:
     meant = by_look[near[0]]
     for own, other in zip(word, meant, strict=False):
         if own != other and own.translate(_LOOKALIKES) == other.translate(_LOOKALIKES):
-            scripts = script_of(own).title(), script_of(other).title()
-            return f"did you mean `{meant}`? The `{own}` here is a {scripts[0]} letter, and the `{other}` there is {scripts[1]}"
+            here, there = script_of(own).title(), script_of(other).title()
+            return f"did you mean `{meant}`? The `{own}` here is a {here} letter, and the `{other}` there is {there}"
     return f"did you mean `{meant}`?"
 
 

@@ -186,7 +186,10 @@ Cell: TypeAlias = Decimal | int | bool | str | None
 
 @dataclass(frozen=True)
 class Column:
-    """`role` tells a plot what the column is, and an `extra` is left out on the terminal; `subject` is the goal or report that it belongs to."""
+    """`role` tells a plot what the column is, and an `extra` is left out on the terminal.
+
+    `subject` is the report that it belongs to, or the quantity that it measures.
+    """
 
     name: str
     role: Literal["input", "value", "complement", "exact", "greedy", "detail", "extra"] = "detail"

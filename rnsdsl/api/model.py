@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import TypeAlias, TypedDict, Unpack, get_args
 
 from rnsdsl import limits
-from rnsdsl.api.checking import in_reading_order, mistakes_in, summarise
+from rnsdsl.api.checking import in_reading_order, mistakes_in
 from rnsdsl.api.solving import Solver, known, parsed_expression
+from rnsdsl.api.summary import summarise
 from rnsdsl.diagnostics import ModelError, Source, error
 from rnsdsl.evaluate.builtins import SIGNATURES
 from rnsdsl.evaluate.instance import Instance

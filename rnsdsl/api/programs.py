@@ -34,7 +34,7 @@ def integer_program(instance: Instance, goal: str) -> Screened:
             if not Knapsack.accepts(listing):
                 remedy = "only a series of stages with limits that are sums is one; `rnsdsl solve` searches the others"
                 raise site.error("this goal is not an integer program", remedy)
-            return scaled(Knapsack(listing), design and problem.objective.value(design))
+            return scaled(Knapsack(listing), None if design is None else problem.objective.value(design))
         except TooLarge as refusal:
             if shared := pivots(problem):
                 raise site.error(

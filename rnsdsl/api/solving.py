@@ -6,7 +6,8 @@ import math
 import time
 from collections.abc import Mapping, Sequence
 
-from rnsdsl.api.checking import Mistakes, moduli_ranges, validate
+from rnsdsl.api.checking import Mistakes, validate
+from rnsdsl.api.summary import moduli_ranges
 from rnsdsl.diagnostics import ModelError, error, listed, suggestion
 from rnsdsl.evaluate.builtins import SIGNATURES
 from rnsdsl.evaluate.figures import certain, figure
@@ -40,10 +41,9 @@ def parsed_expression(program: Program, text: str, name: str) -> Expression:
 
 
 def checked_task(instance: Instance, goal: str) -> Task:
-    task, mistakes = Task.of(instance, instance.program.goals[known(goal, instance.program.goals, "goal")]), Mistakes()
-    validate(instance, [task], [], mistakes)
-    mistakes.raise_any()
-    return task
+    written = instance.program.goals[known(goal, instance.program.goals, "goal")]
+    validate(instance, [written], []).raise_any()
+    return Task.of(instance, written)
 
 
 class Solver:
@@ -66,15 +66,14 @@ class Solver:
         with_warnings: bool = True,
     ) -> Solution:
         ends = math.inf if time_limit is None else time.monotonic() + time_limit
-        mistakes = Mistakes()
-        validate(self.instance, [each.task for each in self.contests.values()], self.reports, mistakes)
+        mistakes = validate(self.instance, [each.goal for each in self.contests.values()], self.reports)
         mistakes.raise_any()
         try:
             with deadline(ends):
                 self._run_goals(strategy, with_steps, mistakes)
             for report in self.reports:
                 if not (mistakes.found and report.goals):
-                    mistakes.attempt(lambda: self._evaluate(report), Site(report.value.span))  # noqa: B023
+                    mistakes.attempt(report.value.span, self._evaluate, report)
         except KeyboardInterrupt:
             self.skipped |= {
                 each.name.text: "interrupted" for each in self.reports if each.name.text not in self.figures
@@ -87,11 +86,11 @@ class Solver:
         """Greedy goes first for all, so that each goal has a design if time runs out."""
         for name, contest in self.contests.items():
             is_shown = with_steps and name in self.goals and "greedy" in self.methods
-            mistakes.attempt(lambda: contest.run_greedy(is_shown), contest.site)  # noqa: B023
+            mistakes.attempt(contest.site.span, contest.run_greedy, is_shown)
         for name, contest in self.contests.items() if not mistakes.found else ():
-            methods = [each for each in self.methods if each != "greedy" and name in self.goals]
+            methods: list[Method] = [each for each in self.methods if each != "greedy" and name in self.goals]
             for method in methods or (["exact"] if name in self.needed else []):
-                mistakes.attempt(lambda: contest.run_exact(method, "dp" if method == "dp" else strategy), contest.site)  # noqa: B023
+                mistakes.attempt(contest.site.span, contest.run_exact, method, "dp" if method == "dp" else strategy)
 
     def design_for(self, report: Report, own: Instance) -> Design | None:
         """None if a goal that it names has no design."""
@@ -102,9 +101,7 @@ class Solver:
                 self.skipped[report.name.text] = f"goal {goal.text} has no design"
                 return None
             if result.status != "optimal":
-                note(
-                    f"Report {report.name.text} uses the best design found for {goal.text}, which is not proved optimal."
-                )
+                note(f"Report {report.name.text} uses a design of {goal.text} that is not proved optimal.")
             same = own is self.instance
             design |= (
                 chosen if same else {own.decisions[d.label]: v for d, v in chosen.items() if d.label in own.decisions}

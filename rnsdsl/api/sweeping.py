@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import lru_cache
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, cast
 
 from rnsdsl import limits
 from rnsdsl.api.model import Model, Options, input_files, instance_of, parsed_setting, session
@@ -73,7 +73,7 @@ def solve_points(job: Job, batch: Sequence[tuple[int, tuple[str, ...]]]) -> list
 
 def _solve_point(job: Job, settings: tuple[str, ...]) -> Row:
     try:
-        with session(Options(**dict(job.options)), dict(job.files)):
+        with session(cast(Options, dict(job.options)), dict(job.files)):
             program = _program(job)
             instance = Instance(
                 program, [parsed_setting(program, text, "--vary") for text in (*job.settings, *settings)]

@@ -27,7 +27,7 @@ def run_points(plan: Plan, done: dict[int, Row], jobs: int, scheduler: str | Non
         raise error(f"the number of jobs cannot be {jobs}", "give 1 or more, at most one for each core")
     work = plan.work()
     size = max(1, min(_LARGEST_BATCH, len(work) // (max(jobs, 4) * _BATCHES_PER_WORKER)))
-    batches = [work[start : start + size] for start in range(0, len(work), size)]
+    batches: list[Batch] = [work[start : start + size] for start in range(0, len(work), size)]
     if scheduler:
         finished = _on_cluster(plan.job, batches, scheduler)
     elif jobs > 1:

@@ -6,6 +6,7 @@ import gc
 import io
 import os
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -23,7 +24,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (
+_COMMANDS: tuple[Callable[..., Exit], ...] = (
     solve.solve,
     solve.check,
     documents.sweep,
@@ -33,7 +34,8 @@ for command in (
     documents.report,
     documents.export,
     examples.examples,
-):
+)
+for command in _COMMANDS:
     app.command()(guarded(command))
 
 

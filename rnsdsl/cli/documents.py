@@ -72,7 +72,7 @@ def sweep(
         list[str],
         typer.Option(
             metavar="NAME=VALUES",
-            help='A list, a range or a grid: "k=1..50", "mission=log_grid(1, 1e5, 21)". Repeat for more.',
+            help='A list, a range or a grid: "k=1..50", "mission=log_grid(1, 1e5, 21)".',
         ),
     ],
     goal: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Take only these goals and reports.")] = None,

@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 import rnsdsl
+from rnsdsl import results
 from rnsdsl.cli import shared
 from rnsdsl.cli.shared import Exit
 from rnsdsl.output.json_format import solution_json
@@ -44,7 +45,8 @@ def solve(
 
     Exit status: 0 solved, 1 no feasible design, 2 wrong input, 3 stopped before a proof, 130 interrupted.
     """
-    loaded, methods = shared.load(model, settings), [each.value for each in method or (Method.greedy, Method.exact)]
+    loaded = shared.load(model, settings)
+    methods: list[results.Method] = [each.value for each in method or (Method.greedy, Method.exact)]
     try:
         with shared.options(digits, markov_solver, tolerance) as options:
             solution = loaded.solve(goal, methods=methods, time_limit=time_limit, **options)

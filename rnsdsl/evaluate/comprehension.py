@@ -87,9 +87,9 @@ def _matching_rows(evaluator: Evaluator, binder: e.Binder, scope: Scope, rows: S
         is_cell = isinstance(cell, e.Attribute) and isinstance(cell.base, e.Name) and cell.base.text == row
         if is_cell and isinstance(cell, e.Attribute) and isinstance(other, e.Name) and other.text != row:
             key = id(rows), cell.name.text
-            if key not in evaluator.row_indexes:
-                evaluator.row_indexes[key] = rows, _index(rows, column_key(cell.name.text))
-            index, wanted = evaluator.row_indexes[key][1], evaluator.value(other, scope)
+            if key not in evaluator.derived:
+                evaluator.derived[key] = rows, _index(rows, column_key(cell.name.text))
+            index, wanted = evaluator.derived[key][1], evaluator.value(other, scope)
             if (
                 index
                 and type(wanted) in (int, Rational, str, CellText)

@@ -57,9 +57,10 @@ class Evaluator:
         self.resources = program.resources
         self.inputs = inputs
         self.decisions = decisions
-        self.row_indexes: dict[object, Any] = {}
+        self.derived: dict[object, Any] = {}  # what others work out from its values, and so from its precision
         self._values: dict[_Call, Value] = {}
         self._unfinished: dict[p.Definition | None, None] = {}
+        self._failed: dict[p.Definition, ModelError] = {}
         self._calls = 0
         self._mission: Instant | None = None
         self._rules: dict[type, Callable[[Any, Scope], Value]] = {
@@ -105,6 +106,8 @@ class Evaluator:
         """The value that a name stands for. A function stands for itself."""
         value = self._values.get((definition, None))
         if value is None:
+            if definition in self._failed:  # so that a cycle is one mistake, wherever it is entered
+                raise self._failed[definition]
             if definition in self._unfinished:
                 names = [each.name.text for each in self._unfinished if each]
                 circle = " -> ".join((*names[names.index(definition.name.text) :], definition.name.text))
@@ -112,22 +115,26 @@ class Evaluator:
             self._unfinished[definition] = None
             try:
                 value = self._values[definition, None] = self._define(definition)
+            except ModelError as failure:
+                self._failed[definition] = failure
+                raise
             finally:
                 del self._unfinished[definition]
         return value
 
     def names_of_blocks(self, binding: Binding) -> dict[Block, str]:
         """What the blocks that have been resolved under a binding are called. The outermost name wins."""
-        memos = [each.memo for each in (binding, *(binding.others or {}).values())]
+        bindings = (binding, *(binding.others or {}).values())
+        resolved: dict[Value, Value] = {**binding.values, **{k: v for each in bindings for k, v in each.memo.items()}}
+
+        def known(value: Value) -> Value:
+            return resolved.get(value) if isinstance(value, Open) else value
+
         names = {}
         for (definition, arguments), value in self._values.items():
-            for memo in memos if isinstance(value, Open) else [{value: value}] if isinstance(value, Block) else ():
-                if isinstance(block := memo.get(value), Block):
-                    known = arguments and tuple(
-                        binding.values.get(each, memo.get(each)) if isinstance(each, Open) else each
-                        for each in arguments
-                    )
-                    names[block] = _call_label(definition, known)
+            for block in (each.memo.get(value) for each in bindings) if isinstance(value, Open) else (value,):
+                if isinstance(block, Block):
+                    names[block] = _call_label(definition, tuple(map(known, arguments or ())))
         return names
 
     def _define(self, definition: p.Definition) -> Value:

@@ -33,6 +33,9 @@ class Instance:
             self._evaluators[bits] = Evaluator(self.program, self._inputs, self._declared)
         return self._evaluators[bits]
 
+    def defined(self, definition: p.Definition) -> Value:
+        return self.evaluator.defined(definition, Site(definition.name.span))
+
     def with_settings(self, settings: Sequence[p.Setting]) -> Instance:
         if not settings:
             return self
@@ -75,7 +78,7 @@ class Instance:
     def decisions(self) -> Mapping[str, Decision]:
         """Every decision, by its label."""
         chosen = [each for each in self.program.definitions if isinstance(each, p.Choose)]
-        declared = refine(lambda: [self.evaluator.defined(each, Site(each.name.span)) for each in chosen])
+        declared = refine(lambda: [self.defined(each) for each in chosen])
         return {one.label: one for each in declared for one in (each if isinstance(each, Family) else [each])}
 
     def binding(self, design: Design) -> Binding:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeAlias
 
@@ -210,6 +210,17 @@ class Switch(Block):
 
 def constant(chance: Chance) -> Unit:
     return Unit(Fixed(chance))
+
+
+def all_blocks(block: Block) -> Iterator[Block]:
+    """The block and all that it is made of, each once."""
+    pending, seen = [block], set()
+    while pending:
+        part = pending.pop()
+        if part not in seen:
+            seen.add(part)
+            yield part
+            pending += [inner for _, inner in part.parts]
 
 
 def shared_in(block: Block) -> Mapping[Hardware, Shared]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -59,7 +60,7 @@ def explained() -> Iterator[None]:
 
 def suspect_commas(items: Sequence[Expression], is_one_value_likely: bool) -> Iterator[Diagnostic]:
     """Among items that are valid as they stand: `[0,05]` is an error, and `[0,9, 0,8]` gets a warning."""
-    gaps = [Span(a.span.source, a.span.end, b.span.start) for a, b in zip(items, items[1:], strict=False)]
+    gaps = [Span(a.span.source, a.span.end, b.span.start) for a, b in itertools.pairwise(items)]
     tight = [gap for gap in gaps if gap.end - gap.start == 1]
     for gap in tight:
         pair = next((each for each in _pairs(gap, margin=40) if each.start < gap.start < each.end), None)

@@ -92,7 +92,7 @@ class Diagram:
     def product_at_least(self, need: int, members: Sequence[int], factors: Sequence[int]) -> int:
         """The working members' factors multiply to `need` or more.
 
-        Each result is kept with the whole range of needs that give it (Abío and others, 2012), so no subsets are listed.
+        Each result is kept with the whole range of needs that give it, so no subsets are listed.
         """
         pairs = sorted(zip(members, factors, strict=True), key=lambda pair: self.nodes[pair[0]][0])
         rest = [math.prod(factor for _, factor in pairs[level:]) for level in range(len(pairs) + 1)]

@@ -94,7 +94,7 @@ def phases_of(block: b.Block) -> Phases | None:
 
 
 def ages_as_spare(block: b.Block) -> bool:
-    return (isinstance(block, b.Unit) and block.dormant != 0) or any(ages_as_spare(part) for _, part in block.parts)
+    return any(isinstance(part, b.Unit) and part.dormant != 0 for part in b.all_blocks(block))
 
 
 def _of_standby(block: b.Standby) -> ExponentialSum:
@@ -135,7 +135,8 @@ def _by_states(block: b.Standby, members: list[Phases]) -> ExponentialSum:
 
     inflow: dict[int, dict[tuple[Running, Spares], ExponentialSum]] = defaultdict(dict)
     inflow[stages_left(first)][first] = ONE
-    terms, visited = [], 0
+    terms: list[tuple[tuple[Number, int], Number]] = []
+    visited = 0
     while inflow:
         for state, arriving in inflow.pop(max(inflow)).items():
             visited += 1

@@ -46,7 +46,10 @@ def _mean(block: b.Block) -> Extended:
         pass
     if isinstance(block, b.Standby) and block.need == 1 and b.has_independent_parts(block) and not ages_as_spare(block):
         return _cold_standby(block)
-    _refuse_discrete(block)
+    if any(isinstance(part, Chain) and part.space.discrete for part in b.all_blocks(block)):
+        raise error(
+            "the mean life of a block with a discrete-time chain in it is not supported", "give the chain rates"
+        )
     try:
         if sign(chance(block, Query(INFINITY)).works):
             return INFINITY
@@ -81,16 +84,3 @@ def _cold_standby(block: b.Standby) -> Extended:
         turns = copies if block.switch == 1 else (1 - passing) * power(1 - block.switch, -1)
         summed, reached = tidy(summed + reached * turns * life), tidy(reached * passing)
     return summed
-
-
-def _refuse_discrete(block: b.Block) -> None:
-    pending, seen = [block], set()
-    while pending:
-        part = pending.pop()
-        if isinstance(part, Chain) and part.space.discrete:
-            raise error(
-                "the mean life of a block that holds a discrete-time chain is not supported", "give the chain rates"
-            )
-        if part not in seen:
-            seen.add(part)
-            pending += [inner for _, inner in part.parts]

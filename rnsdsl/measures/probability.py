@@ -46,7 +46,7 @@ def _measure(block: b.Block, query: Query) -> Chance:
     if isinstance(block, b.Shared):
         return chance(block.block, query)
     if isinstance(block, b.Standby) and not (query.repaired and has_repair(block)):
-        return standby_chance(block, query.time)
+        return standby_chance(block, query.time, lambda member, time: chance(member, Query(time)))
     return _of_chain(block, query)
 
 
@@ -82,12 +82,7 @@ def _dependent(block: b.Block, query: Query) -> Chance:
 
 def _hides_shared(block: b.Block) -> bool:
     """Whether a shared block sits where its history matters, and not only its state."""
-    if "hides" not in block.memo:
-        is_plain = isinstance(block, (*GATES, b.Shared))
-        block.memo["hides"] = b.shared_in(block) and (
-            not is_plain or any(_hides_shared(part) for _, part in block.parts)
-        )
-    return bool(block.memo["hides"])
+    return any(b.shared_in(part) and not isinstance(part, (*GATES, b.Shared)) for part in b.all_blocks(block))
 
 
 def _by_diagram(block: b.Block, query: Query) -> Chance:
@@ -100,10 +95,9 @@ def through(circuit: Circuit, chances: list[Chance]) -> Chance:
 
 
 def has_repair(block: b.Block) -> bool:
-    if "repair" not in block.memo:
-        own = isinstance(block, Chain) or (isinstance(block, b.Unit) and block.repair != 0)
-        block.memo["repair"] = own or any(has_repair(part) for _, part in block.parts)
-    return bool(block.memo["repair"])
+    return any(
+        isinstance(part, Chain) or (isinstance(part, b.Unit) and part.repair != 0) for part in b.all_blocks(block)
+    )
 
 
 def _repaired_unit(unit: b.Unit, query: Query) -> Chance:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import itertools
 import threading
 from collections.abc import Callable
 from functools import cache
@@ -37,7 +38,7 @@ def area_under_survival(chance_at: Callable[[Number], Chance]) -> Number:
         tolerance = mpmath.mpf(10) ** -digits
         ends, area, beyond = _panel_ends(curve, tolerance)
         order = 1 << (2 * digits).bit_length()
-        panels = [_panel(curve, low, high, order, tolerance * area) for low, high in zip(ends, ends[1:], strict=False)]
+        panels = [_panel(curve, low, high, order, tolerance * area) for low, high in itertools.pairwise(ends)]
         heapq.heapify(panels)
         while -mpmath.fsum(panel[0] for panel in panels) > tolerance * area * len(panels):
             if len(panels) > _MOST_PANELS:
@@ -110,14 +111,15 @@ def _stays_down(curve: _Curve, time: Real, negligible: Real) -> bool:
 def _panel(curve: _Curve, low: Real, high: Real, order: int, enough: Real) -> tuple[Real, Real, Real, Real, Real]:
     """Minus the error, the two ends, the area, and the area's share of the curve's own uncertainty."""
     half, middle = (high - low) / 2, (high + low) / 2
-    area, points = None, 8
+    area, gap, points = mpmath.inf, mpmath.inf, 8
     while True:
         nodes, weights = _rule(points, mpmath.mp.prec)
         samples = [curve(middle + half * node) for node in nodes]
-        before, area = area, half * mpmath.fdot(weights, [height for height, _ in samples])
-        blur = 2 * half * max(doubt for _, doubt in samples)
-        if before is not None and (points >= order or abs(area - before) <= enough + 2 * blur):
-            return -max(abs(area - before) - 2 * blur, 0), low, high, area, 3 * blur
+        coarser, area = area, half * mpmath.fdot(weights, [height for height, _ in samples])
+        last_gap, gap, blur = gap, abs(area - coarser), 2 * half * max(doubt for _, doubt in samples)
+        # Across a kink or a step, more nodes gain little, and halving the panel is the better buy.
+        if points >= order or gap <= enough + 2 * blur or (points > 16 and gap > last_gap / 100):
+            return -max(gap - 2 * blur, 0), low, high, area, 3 * blur
         points *= 2
 
 

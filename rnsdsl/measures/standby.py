@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 from rnsdsl import limits
 from rnsdsl.diagnostics import ModelError, error
@@ -15,18 +16,22 @@ from rnsdsl.numeric.interval import Interval, Number, widen
 from rnsdsl.numeric.precision import base_bits, precision, working_bits
 from rnsdsl.runtime import checkpoint
 
+Measure = Callable[[b.Block, b.Time], Chance]
+
 _MOST_SERIES_WORK = 3_000_000
 _OLDEST = 400  # the largest cumulative hazard for which the power series is summed
 
 
-def standby_chance(block: b.Standby, time: b.Time) -> Chance:
+def standby_chance(block: b.Standby, time: b.Time, measure: Measure) -> Chance:
     if not b.has_independent_parts(block):
         cause = "a standby group whose members share hardware is not supported"
         raise error(cause, "put the shared block outside: series(supply, standby(...))")
     if block.size < block.need:
         return IMPOSSIBLE
+    if block.size == block.need:
+        return measure(b.Series(block.members), time)
     try:
-        fixed = _fixed_chances(block)
+        fixed = _fixed_chances(block, measure)
         if fixed is not None:
             return _on_demand(block, fixed)
         return closed_form(block).as_survival(b.given_time(time))
@@ -43,12 +48,10 @@ def _unsupported() -> ModelError:
     return error(cause, remedy)
 
 
-def _fixed_chances(block: b.Standby) -> list[Chance] | None:
+def _fixed_chances(block: b.Standby, measure: Measure) -> list[Chance] | None:
     """Each member's chance, if none depends on time."""
-    from rnsdsl.measures.probability import Query, chance
-
     try:
-        chances = [(copies, chance(member, Query(None))) for copies, member in block.members]
+        chances = [(copies, measure(member, None)) for copies, member in block.members]
     except b.NeedsTime:
         return None
     if ages_as_spare(block):
@@ -81,10 +84,6 @@ def _as_weibull(block: b.Block) -> list[b.Weibull]:
 
 
 def _cold_weibull(block: b.Standby, time: b.Time) -> Chance:
-    if block.size == block.need:
-        from rnsdsl.measures.probability import Query, chance
-
-        return chance(b.Series(block.members), Query(time))
     if block.need > 1 or ages_as_spare(block) or block.size > limits.STANDBY_STATES:
         raise _unsupported()
     members = [_as_weibull(member) for copies, member in block.members for _ in range(copies)]

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
+from functools import partial
 from typing import Any
 
 from rnsdsl.diagnostics import Diagnostic, ModelError, listed
@@ -60,13 +61,10 @@ class Contest:
             note(f"Goal {self.name}: greedy stopped at two steps that it could not tell apart.")
         finally:
             descent, log = attempts[0] if attempts else (None, None)
-            design = self.designs["greedy"] = descent.design if descent else None
-            if (
-                design is not None
-                and not is_finished
-                and not certain(lambda: self.task.problem.is_feasible(design), self.site)
-            ):
-                design = self.designs["greedy"] = None
+            design = descent.design if descent else None
+            if design is not None and not is_finished:  # it may have been stopped half-way through a step
+                design = design if certain(partial(self._is_feasible, design), self.site) else None
+            self.designs["greedy"] = design
             self._results["greedy"] = Result(
                 status="unknown" if design is None else "feasible",
                 engine="greedy",
@@ -75,6 +73,9 @@ class Contest:
                 start=log.start if log else None,
                 steps=tuple(log.steps) if log else (),
             )
+
+    def _is_feasible(self, design: Design) -> bool:
+        return self.task.problem.is_feasible(design)
 
     def run_exact(self, method: Method, strategy: Strategy) -> None:
         began, is_proved = time.perf_counter(), False
@@ -120,9 +121,10 @@ class Contest:
         results = {method: self._completed(method, figures) for method in methods}
         goal, last = self.goal, (self.goal.constraints or (self.goal.objective,))[-1]
         text = f"{'maximize' if goal.maximize else 'minimize'} {goal.objective.span.through(last.span).text}"
+        by_method = results.get("greedy"), results.get("exact"), results.get("dp")
         found = GoalResult(
-            self.name, text, goal.objective.span.text, goal.maximize, conflicts=self._conflicts, **results
-        )  # type: ignore[arg-type]
+            self.name, text, goal.objective.span.text, goal.maximize, *by_method, conflicts=self._conflicts
+        )
         greedy, exact = self.designs.get("greedy"), self.exact_design
         if (
             "greedy" not in methods

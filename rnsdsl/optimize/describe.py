@@ -77,7 +77,7 @@ class StepLog:
 
 def shortfall(task: Task, greedy: Design, better: Design) -> Shortfall:
     problem, statement = task.problem, task.statement
-    aim = problem.aim
+    aim, reach = problem.aim, problem.decomposer.reach
     is_failure = is_call(aim.value, probability_of) and aim.direction > 0
     values = [problem.objective.value(each) for each in (greedy, better)]
     worse, best = values if is_failure else map(aim.as_objective, values)
@@ -86,10 +86,9 @@ def shortfall(task: Task, greedy: Design, better: Design) -> Shortfall:
     unspent = []
     for limit in problem.limits:
         test = limit.condition.test
-        if is_call(test, operators.at_most, operators.less) and is_call(test.operands[0], amount_of):
-            if problem.decomposer.reach.is_known(test.operands[1]) and sign(room := -limit.formula.value(greedy)) > 0:
-                whole = problem.decomposer.reach.known(test.operands[1])
-                unspent.append((test.operands[0].operands[1], in_full(room), in_full(whole)))
+        is_budget = is_call(test, operators.at_most, operators.less) and is_call(test.operands[0], amount_of)
+        if is_budget and reach.is_known(test.operands[1]) and sign(room := -limit.formula.value(greedy)) > 0:
+            unspent.append((test.operands[0].operands[1], in_full(room), in_full(reach.known(test.operands[1]))))
     measure = statement.objective.operands[1] if is_call(statement.objective, amount_of) else "objective"
     if is_failure:
         measure = SIDE_NAMES[aim.value.operands[1].repaired][1]

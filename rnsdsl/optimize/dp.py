@@ -44,7 +44,7 @@ def improve(problem: Screened, incumbent: Incumbent) -> None:
         ):
             if incumbent.offer(problem.knapsack.design(options)):
                 return
-        if last == len(ascending) - 1 or incumbent.design is not None and core > _FIRST_CORE:
+        if last == len(ascending) - 1 or (incumbent.design is not None and core > _FIRST_CORE):
             return
         core *= 8
 
@@ -119,7 +119,7 @@ class _Program:
             yield self.problem.options[np.concatenate([self.settled, np.array(picked, dtype=int)])]
 
     def _extend(self, floats: Array, options: Array, done: int) -> tuple[Array, Array, Array, Array]:
-        """The pairs of a state and an option that no bound rules out, their sums, and how far from the bound each is."""
+        """The pairs of a state and an option that no bound rules out, their sums, and their slack."""
         room = self.allowed - self.least_priced[done]
         own, found = self.floats[options], []
         batch = max(1, _PAIRS_AT_ONCE // len(options))

@@ -78,10 +78,8 @@ class ExactSolver:
         except Infeasible:
             return
         is_whole = problem is self.incumbent.task.problem
-        has_choice = (
-            len(listing.stages) > 1
-            or bool(problem.limits)
-            and not any(len(each.decisions) > 1 for each in listing.stages)
+        has_choice = len(listing.stages) > 1 or (
+            bool(problem.limits) and not any(len(each.decisions) > 1 for each in listing.stages)
         )
         if Knapsack.accepts(listing):
             if self.strategy != "dp" and not has_choice and is_whole:
@@ -143,7 +141,7 @@ class ExactSolver:
 
 
 def check_size(problem: Problem) -> list[Group]:
-    """The groups of decisions that are listed together in one case. Refuses a goal that is too large, as `run` would."""
+    """The groups of decisions that are listed together in one case. Refuses a goal that is too large."""
     while shared := pivots(problem):
         problem = Problem(problem.statement, problem.fixed | {each: each.domain[-1] for each in shared}, problem)
     groups, pruner = connected(links_of(problem)), Pruner(problem.limits)

@@ -6,6 +6,7 @@ merged stage is pruned before the next joins, so the product of the domains is n
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import defaultdict
 from functools import cmp_to_key
@@ -22,7 +23,7 @@ from rnsdsl.runtime import checkpoint
 
 Pair = tuple[Array, Array]
 
-MARGIN = 1e-10  # relative; far above the rounding of any chance or bound computed in doubles
+_SURE_GAP = 1e-10  # relative; far above the rounding of any chance computed in doubles
 _MOST_PAIRS, _MOST_PAIRS_IF_FORCED = 400_000, 3_000_000
 _MOST_NET_OPTIONS = 40_000
 _MOST_TIED_OPTIONS = 2_000
@@ -109,12 +110,8 @@ class _Folder:
 
     def _merge(self, first: Stage, second: Stage, is_last: bool) -> Stage:
         left, right = np.divmod(np.arange(len(first) * len(second)), len(second))
-        sums = {
-            formula: sum(
-                each.sums[formula][side] for each, side in ((first, left), (second, right)) if formula in each.sums
-            )
-            for formula in first.sums | second.sums
-        }
+        sums = {formula: values[left] for formula, values in first.sums.items()}
+        sums |= {formula: sums.get(formula, 0) + values[right] for formula, values in second.sums.items()}
         self._withdraw(first)
         self._withdraw(second)
         fits = np.flatnonzero(self._fitting(sums, len(left)))
@@ -222,7 +219,7 @@ def _clusters(works: Array, fails: Array) -> Array:
     odds = np.log(fails + 1e-290) - np.log(works + 1e-290)
     order = np.argsort(odds)
     ranks = np.empty(len(odds), dtype=np.int64)
-    ranks[order] = np.concatenate([[0], np.cumsum(np.diff(odds[order]) > MARGIN)])
+    ranks[order] = np.concatenate([[0], np.cumsum(np.diff(odds[order]) > _SURE_GAP)])
     return ranks
 
 
@@ -237,6 +234,6 @@ def _exact_ranks(stage: Stage, part: Part) -> Array:
             checkpoint("comparing near ties")
             values = {option: part.at(stage.design(option)).failure for option in tied.tolist()}
             ascending = sorted(values, key=cmp_to_key(lambda a, b: compare(values[a], values[b])))  # noqa: B023
-            rises = [compare(values[a], values[b]) != 0 for a, b in zip(ascending, ascending[1:], strict=False)]
+            rises = [compare(values[a], values[b]) != 0 for a, b in itertools.pairwise(ascending)]
             ranks[ascending] += np.concatenate([[0], np.cumsum(rises)])
     return ranks

@@ -129,8 +129,8 @@ class _Hazard(Column):
 
     def _settle(self, stage: int, doubtful: list[int]) -> None:
         """In full precision, where doubles cancel or underflow."""
-        chances = {option: self._chance(option) for option in doubtful}
-        self.best[stage] = min(doubtful, key=cmp_to_key(lambda a, b: compare(chances[a].failure, chances[b].failure)))
+        failures = [self._chance(option).failure for option in doubtful]
+        self.best[stage] = doubtful[failures.index(min(failures, key=cmp_to_key(compare)))]
         for option in doubtful:
             excess = self._excess(option)
             self.logs[option] = math.inf if excess is None else log_size(excess)

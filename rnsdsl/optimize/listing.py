@@ -51,7 +51,7 @@ def list_options(problem: Problem, objectives: list[Formula]) -> Listing:
     groups = connected(dict.fromkeys(leaf.decisions for leaf in everything))
     contents = {group: _Contents() for group in groups}
     home = {decision: contents[group] for group in groups for decision in group}
-    shared_limits = []
+    shared_limits: list[Limit] = []
     for limit in problem.limits:
         homes = {id(home[decision]) for decision in limit.formula.decisions}
         if not homes and not limit.holds({}):
@@ -108,7 +108,7 @@ def _tabulate(
             for weight, term in terms
         ]
         sums[formula] = columns[0] if len(columns) == 1 else list(map(sum, zip(*columns, strict=True)))
-    chances = {}
+    chances: dict[Part, tuple[Array, Array]] = {}
     for part in contents.parts:
         if isinstance(part, Redundant) and (
             powers := _powers(part.each, [design[part.decisions[0]] for design in designs])

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
 from rnsdsl.ir.chains import Array
 from rnsdsl.numeric.functions import log2_size, tidy
-from rnsdsl.numeric.interval import Interval, Number, Rational, Raw, enclose, magnitude, origin
+from rnsdsl.numeric.interval import Exact, Interval, Number, Rational, Raw, enclose, magnitude, origin
 from rnsdsl.numeric.order import assume_equal, ceil, floor
 from rnsdsl.numeric.precision import working_bits
 
@@ -31,8 +32,8 @@ class Scale:
         self._agreement = 0
         if self._denominator:
             self.unit: Number = tidy(Rational(1, self._denominator))
-            largest = max(map(abs, values), default=0)  # type: ignore[arg-type]
-            self.dtype: type = np.int64 if largest * self._denominator * (count + 1) < 2**60 else object  # type: ignore[operator]
+            largest = max((abs(each.numerator) for each in _exact(values)), default=0) * self._denominator
+            self.dtype: type = np.int64 if largest * (count + 1) < 2**60 else object
             return
         sizes = [log2_size(value) for value in values if value != 0]
         self._shift = working_bits() - max(sizes)
@@ -43,10 +44,8 @@ class Scale:
 
     def integers(self, values: Sequence[Number]) -> Array:
         if self._shift is None:
-            denominator = self._denominator
-            return np.array(
-                values if denominator == 1 else [int(each * denominator) for each in values], dtype=self.dtype
-            )  # type: ignore[arg-type]
+            whole = [int(each * self._denominator) for each in _exact(values)]
+            return np.array(whole, dtype=self.dtype)
         marked = [self._fixed(enclose(v).low) + origin(v) % (1 << _MARK_BITS) if v != 0 else 0 for v in values]
         return np.array(marked, dtype=object)
 
@@ -73,6 +72,11 @@ class Scale:
         return np.asarray(ranks)
 
 
+def _exact(values: Sequence[Number]) -> Sequence[Exact]:
+    """For values that have a common denominator."""
+    return cast("Sequence[Exact]", values)
+
+
 def _two_to(exponent: int) -> Number:
     return enclose(2) ** exponent if exponent >= 0 else enclose(Rational(1, 2)) ** -exponent
 
@@ -83,7 +87,7 @@ def _common_denominator(values: Sequence[Number]) -> int:
     if not types <= {int, Rational}:
         return 0
     common = 1
-    for denominator in {each.denominator for each in values} if Rational in types else ():  # type: ignore[union-attr]
+    for denominator in {each.denominator for each in _exact(values)} if Rational in types else ():
         common = math.lcm(common, int(denominator))
         if common.bit_length() > _LONGEST_DENOMINATOR:
             return 0

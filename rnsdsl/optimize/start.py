@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from rnsdsl.diagnostics import ModelError
 from rnsdsl.evaluate.open import Decision, Value
 from rnsdsl.numeric.functions import total
+from rnsdsl.numeric.interval import Number
 from rnsdsl.numeric.order import compare, sign
 from rnsdsl.optimize.formula import Limit, Part, Term
 from rnsdsl.optimize.problem import Problem
@@ -25,8 +26,12 @@ class _Start:
                 self._rules.setdefault(decision, []).append(limit)
         self._costs: dict[Decision, list[tuple[Value, Term]]] | None = None
 
+    def excess(self, limit: Limit) -> Number:
+        # A structure remembers the designs that it has seen, so it must not see this one change.
+        return limit.formula.value(dict(self.design) if limit.formula.risks else self.design)
+
     def holds(self, limit: Limit) -> bool:
-        return limit.holds(dict(self.design) if limit.formula.risks else self.design)
+        return limit.allows(self.excess(limit))
 
     def move(self, decision: Decision, by: int, is_good: Callable[[], bool] = lambda: True) -> bool:
         """Take the step if it exists, breaks no `require` that holds, and `is_good`."""
@@ -60,7 +65,7 @@ class _Start:
     def mend(
         self, decisions: tuple[Decision, ...], is_met: Callable[[], bool], raise_one: Callable[[Decision], bool]
     ) -> bool:
-        """Raise the decisions in turn, cheapest first, until it is met; then take back what it turns out not to need."""
+        """Raise the decisions in turn, cheapest first, until it is met; then take back what it does not need."""
         raised: list[Decision] = []
         while not is_met():
             before = len(raised)
@@ -77,14 +82,8 @@ class _Start:
 
     def satisfy(self, limit: Limit) -> bool:
         def raise_one(decision: Decision) -> bool:
-            before = limit.formula.value(dict(self.design) if limit.formula.risks else self.design)
-            return self.move(
-                decision,
-                1,
-                lambda: (
-                    compare(limit.formula.value(dict(self.design) if limit.formula.risks else self.design), before) <= 0
-                ),
-            )
+            before = self.excess(limit)
+            return self.move(decision, 1, lambda: compare(self.excess(limit), before) <= 0)
 
         return self.mend(limit.formula.decisions, lambda: self.holds(limit), raise_one)
 

@@ -53,6 +53,15 @@ class Statement:
 
 
 def state(instance: Instance, goal: Goal) -> Statement:
+    """At the working precision."""
+    known = instance.evaluator.derived
+    if goal not in known:
+        known[goal] = _state(instance, goal)
+    statement: Statement = known[goal]
+    return statement
+
+
+def _state(instance: Instance, goal: Goal) -> Statement:
     evaluator = instance.evaluator
     reach = Reach({}, evaluator.mission)
     objective = evaluator.value(goal.objective)

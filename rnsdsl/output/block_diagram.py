@@ -37,7 +37,7 @@ class _Canvas:
         self._node(x + width / 2, y + height / 2, f"{size}, {attributes}", self.frames if is_frame else self.lines)
 
     def wire(self, *corners: tuple[float, float]) -> None:
-        names = []
+        names: list[str] = []
         for x, y in corners:
             key = round(x * 10), round(y * 10)
             if key not in self._junctions:
@@ -134,12 +134,12 @@ def _stack(pieces: Sequence[_Piece], is_wired: bool = True) -> _Piece:
 
 def _framed(inner: _Piece, lines: Sequence[str], is_wired: bool = True) -> _Piece:
     shown = [clipped(line) for line in lines if line]
-    title = _LINE * len(shown) + 5
+    title = _LINE * len(shown) + 8
     width, height = max(inner.width + 2 * _PAD, _LETTER * max(map(len, shown)) + 8), inner.height + title + _PAD
 
     def draw(canvas: _Canvas, x: float, y: float) -> None:
-        look = 'labelloc=t, style="rounded,dashed", color="#a0a0a0", fontcolor="#444444"'
-        canvas.box(x, y, width, height, f"label={quoted(*shown)}, {look}", is_frame=True)
+        canvas.box(x, y, width, height, 'label="", style="rounded,dashed", color="#a0a0a0"', is_frame=True)
+        canvas.box(x, y + 3, width, title - 6, f'label={quoted(*shown)}, shape=none, fontcolor="#444444"')
         left, level = x + (width - inner.width) / 2, y + title + inner.axis
         if is_wired:
             canvas.wire((x, level), (left, level))

@@ -16,13 +16,19 @@ from rnsdsl.optimize import milp
 from rnsdsl.optimize.screening import Screened
 
 _LONGEST_NAME = 120
-_LATIN = dict(
-    zip(
-        "абвгґдеёєжзиіїйклмнопрстуфхцчшщыэюя",
-        "a b v g g d e e ye zh z i i yi y k l m n o p r s t u f kh ts ch sh shch y e yu ya".split(),
-        strict=True,
-    )
-)
+_LATIN = dict(zip("абвгґдеёзиійклмнопрстуфыэ", "abvggdeeziiyklmnoprstufye", strict=True))
+_LATIN |= {
+    "є": "ye",
+    "ж": "zh",
+    "ї": "yi",
+    "х": "kh",
+    "ц": "ts",
+    "ч": "ch",
+    "ш": "sh",
+    "щ": "shch",
+    "ю": "yu",
+    "я": "ya",
+}
 
 
 def _letter(letter: str) -> str:

@@ -117,7 +117,7 @@ def _draw(axes: Axes, curves: Sequence[Curve], title: str, x_scale: Scale, y_sca
             linewidth=1.6,
         )
     ys = [_double(y) for curve in curves for y in curve.ys]
-    is_small = _spans_decades(ys, 50) and min(each for each in ys if each > 0) < 0.01 or _spans_decades(ys, 1_000)
+    is_small = (_spans_decades(ys, 50) and min(each for each in ys if each > 0) < 0.01) or _spans_decades(ys, 1_000)
     _set_scale(axes, "y", ys, y_scale == "log" or (y_scale == "auto" and is_small))
     if is_numeric:
         points = [_double(x) for curve in curves for x in curve.xs]
@@ -239,7 +239,8 @@ def frontier_picture(sheet: Sheet, kind: str) -> bytes:
             marks = [place for place, row in enumerate(sheet.rows) if row.get(amount) == row["budget"]]
             is_greedy = column is greedy
             top.plot(
-                xs, ys, drawstyle=style, color=colour, label=label, linewidth=1.4, marker=marker if len(xs) <= 200 else None, markevery=marks,
+                xs, ys, drawstyle=style, color=colour, label=label, linewidth=1.4,
+                marker=marker if len(xs) <= 200 else None, markevery=marks,
                 markersize=6.5 if is_greedy else 3.5, markerfacecolor="white" if is_greedy else colour,
             )  # fmt: skip
         _set_scale(top, "y", everything, _spans_decades(everything, 5))
@@ -247,7 +248,7 @@ def frontier_picture(sheet: Sheet, kind: str) -> bytes:
         top.legend(reverse=True)
         excess = [100 * _double(row.get("greedy excess")) for row in sheet.rows]
         missed = [(x, each) for x, each in zip(xs, excess, strict=True) if each > 0]
-        is_wide = max((each for _, each in missed), default=0) > 300
+        is_wide = max((each for _, each in missed), default=0) > 100
         bottom.vlines(
             [x for x, _ in missed],
             1 if is_wide else 0,

@@ -62,7 +62,8 @@ def prism_text(view: View) -> str:
         )
     lines = [
         f"// {printable(space.name)}: {size} states. {'Time counts steps.' if space.discrete else 'Rates are per hour.'}",
-        '// Availability: S=? [ "up" ]    Unreliability: P=? [ F<=T "down" ]    Mean life: R{"time"}=? [ F "down" ]',
+        '// Availability: S=? [ "up" ]    Unreliability: P=? [ F<=T "down" ]',
+        '// Mean life: R{"time"}=? [ F "down" ]',
         "dtmc" if space.discrete else "ctmc",
         "",
         "module chain",

@@ -43,7 +43,8 @@ def state_dot(view: View) -> str:
         caption.append("failed: " + ", ".join(view.name(axis) or "unit" for axis in space.axes))
     lines = [
         "digraph chain {",
-        f'  graph [rankdir={"LR" if shown <= 7 else "TB"}, pad=0.15, fontname="{FONT}", fontsize=10, label={quoted(*caption)}];',
+        f"  graph [rankdir={'LR' if shown <= 7 else 'TB'}, pad=0.15];",
+        f'  graph [fontname="{FONT}", fontsize=10, label={quoted(*caption)}];',
         f'  node [fontname="{FONT}", fontsize=10];',
         f'  edge [fontname="{FONT}", fontsize=9, color="#555555", arrowsize=0.7];',
         "  start [shape=point, width=0.08];",
@@ -63,9 +64,8 @@ def state_dot(view: View) -> str:
     for name, is_up, look in (("up", True, _UP), ("down", False, _DOWN)):
         rest = (numbers >= shown) & (space.up == is_up)
         if rest.any():
-            lines.append(
-                f"  {name} [label={quoted(f'× {int(rest.sum()):,} more', name, _probability(space, rest))}, {look}, peripheries=2];"
-            )
+            label = quoted(f"× {int(rest.sum()):,} more", name, _probability(space, rest))
+            lines.append(f"  {name} [label={label}, {look}, peripheries=2];")
             sources = np.unique(graph.sources[(graph.sources < shown) & rest[graph.targets]]).tolist()
             lines += [f'  s{source} -> {name} [style=dashed, color="#aaaaaa"];' for source in sources]
     return "\n".join([*lines, "}\n"])

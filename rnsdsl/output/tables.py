@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from decimal import Decimal
+from functools import partial
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 from rnsdsl.diagnostics import Diagnostic
 from rnsdsl.ir.values import Cell
 from rnsdsl.numeric.digits import in_full, plain
 from rnsdsl.output.text import TABLE_DIGITS, figure, number, success
 from rnsdsl.output.verdict import status
-from rnsdsl.results import GoalResult, Measures, ModuliRange, Result
+from rnsdsl.results import Choice, GoalResult, Measures, ModuliRange, Result
 
 _MOST_DECISIONS = 24
 
@@ -27,30 +31,37 @@ def comparison(
     results = list(goal.results.values())
     found = [result for result in results if result.design is not None]
 
-    def line(label: str, value: object, shown: object) -> Line:
-        assert callable(value) and callable(shown)
-        cells = [shown(result) if result.design is not None else "-" for result in results]
+    def line(label: str, value: Callable[[Result], Any], shown: Callable[[Any], str]) -> Line:
+        cells = [shown(value(result)) if result.design is not None else "-" for result in results]
         return Line(label, cells, len({value(result) for result in found}) > 1)
+
+    def rounded(value: Decimal) -> str:
+        return number(value, digits)
 
     lines, remark = [], ""
     if found:
         labels, remark = _labels_to_show([result.design or {} for result in found], most)
-        lines += [line(k, lambda r, k=k: r.design[k], lambda r, k=k: figure(r.design[k])) for k in labels]
-        for name in found[0].resources:
-            if any(result.resources[name] for result in found):
-                lines.append(line(name, lambda r, k=name: r.resources[k], lambda r, k=name: plain(r.resources[k])))
+        lines += [line(label, partial(_chosen, label), figure) for label in labels]
+        used = [name for name in found[0].resources if any(result.resources[name] for result in found)]
+        lines += [line(name, partial(_amount, name), plain) for name in used]
         if found[0].failure is not None:
             works, fails = found[0].side_names
-            lines.append(line(fails, lambda r: r.failure, lambda r: number(r.failure, digits)))
-            lines.append(line(works, lambda r: r.failure, lambda r: success(r.success, r.failure, digits)))
-        if not all(
-            result.objective in (result.success, result.failure, *result.resources.values()) for result in found
-        ):
-            lines.append(line("objective", lambda r: r.objective, lambda r: number(r.objective, digits)))
+            lines.append(line(fails, attrgetter("failure"), rounded))
+            lines.append(line(works, attrgetter("success", "failure"), lambda pair: success(pair[0], pair[1], digits)))
+        if not all(each.objective in (each.success, each.failure, *each.resources.values()) for each in found):
+            lines.append(line("objective", attrgetter("objective"), rounded))
     return [*lines, Line("status", [status(result) for result in results])], remark
 
 
-def _labels_to_show(designs: list, most: int) -> tuple[list[str], str]:  # type: ignore[type-arg]
+def _chosen(label: str, result: Result) -> Choice:
+    return (result.design or {})[label]
+
+
+def _amount(name: str, result: Result) -> Decimal:
+    return result.resources[name]
+
+
+def _labels_to_show(designs: list[Mapping[str, Choice]], most: int) -> tuple[list[str], str]:
     labels = list(designs[0])
     if len(labels) <= most:
         return labels, ""

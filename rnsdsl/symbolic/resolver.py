@@ -150,16 +150,9 @@ class Resolver:
     def _applied(self, function: Callable[..., Value], operands: tuple[Value, ...]) -> Value:
         if function in measures.MEASURES or function is measures.current_time:
             return small(self._measure(function, operands))
-        if (
-            operands
-            and isinstance(operands[0], chains.SymbolicChain)
-            and function in (operators.attribute, operators.item_at)
-        ):
-            return (
-                State(operands[0], operands[1])
-                if function is operators.attribute
-                else State(operands[0], "", operands[1:])
-            )  # type: ignore[arg-type]
+        base: Value = operands[0] if operands else None
+        if type(base) is chains.SymbolicChain and function in (operators.attribute, operators.item_at):
+            return _state(*operands) if function is operators.attribute else _state(base, "", operands[1:])
         if not _has_terms(operands):
             return function(*operands)
         if function not in _WITH_SYMBOLS:
@@ -200,18 +193,21 @@ class Resolver:
 
         def moves(key: Key) -> Iterator[tuple[Key, Term]]:
             binding = states.bound(key)
-            inner = Resolver(binding, self.symbols, self.now)
+            inner, applicable = Resolver(binding, self.symbols, self.now), list(states.applicable(key, binding))
             shaping = [key.family.is_up, *(index.values for index in key.family.indices)]
-            for part in (*shaping, *(move.condition for move in key.family.moves if move in applicable(key, binding))):
+            for move in key.family.moves:
+                shaping += [*move.matches, *([move.condition, *move.target.indices] if move in applicable else [])]
+            for part in shaping:
                 inner._plain(part)
-            for move in applicable(key, binding):
+            for move in applicable:
                 if (rate := inner.resolve(move.rate)) != 0:
                     yield states.at(move.target, binding, key), rate
 
-        def applicable(key: Key, binding: Binding) -> list[Value]:
-            return list(states.applicable(key, binding))
-
         return chains.explored(states.start(), moves, states.is_up, states.named)
+
+
+def _state(chain: Value, name: str, indices: tuple[Value, ...] = ()) -> State:
+    return State(chain, name, indices)
 
 
 def _has_terms(value: Value) -> bool:

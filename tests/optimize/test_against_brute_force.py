@@ -191,7 +191,8 @@ def shared_count(rng):
     lines = [f"choose {name} in {domain[0]}..{domain[-1]}" for name, domain in domains.items()]
     lines += [f"block g{i} = atleast(k, (k + x{i} - 1) * {part})" for i, part in enumerate(chosen)]
     lines.append(
-        f"block system = parallel(series([{groups(range(4))}][i] for i in 1..used), unit(unreliability = 1 / (k * used^3)))"
+        f"block system = parallel(series([{groups(range(4))}][i] for i in 1..used), "
+        "unit(unreliability = 1 / (k * used^3)))"
     )
 
     def measure(design):

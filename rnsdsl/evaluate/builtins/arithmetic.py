@@ -44,7 +44,7 @@ def _flattened(arguments: tuple[Value, ...]) -> list[Extended]:
 
 
 def sum_of(*arguments: Value) -> Extended:
-    return reduce(operators.add, _flattened(arguments), 0)
+    return reduce(operators.add, [0, *_flattened(arguments)])
 
 
 def product_of(*arguments: Value) -> Value:

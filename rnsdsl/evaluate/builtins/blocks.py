@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 from rnsdsl.diagnostics import error
 from rnsdsl.evaluate import kinds
@@ -56,7 +57,9 @@ def make_shared(block: Value, hardware: b.Hardware) -> b.Block:
     return b.Shared(kinds.block(block), hardware)
 
 
-MAKERS = frozenset({make_series, make_parallel, make_at_least, make_standby, make_voter, make_residue, make_repairable})
+MAKERS: frozenset[Callable[..., b.Block]] = frozenset(
+    {make_series, make_parallel, make_at_least, make_standby, make_voter, make_residue, make_repairable}
+)
 
 
 @builtin("series(a, b, ...)", 0, None)

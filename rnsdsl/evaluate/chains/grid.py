@@ -20,6 +20,8 @@ from rnsdsl.numeric.interval import Number
 from rnsdsl.numeric.order import sign
 from rnsdsl.runtime import checkpoint
 
+_NO_MOVE, _BAD_RATE = -1, -2
+
 
 class _Box:
     """One family's cells. Where an index's range depends on the others, its axis holds every value it can take."""
@@ -143,10 +145,11 @@ class Grid:
                 is_faulty[box.numbers[box.spread(where)]] = True
 
         applies = np.ones((), dtype=bool)
-        for test in (
-            *map(lambda index, match: self._matching(box, index.variable, match), box.family.indices, move.matches),
-            box.columns.of(move.condition),
-        ):
+        matching = [
+            self._matching(box, index.variable, each)
+            for index, each in zip(box.family.indices, move.matches, strict=True)
+        ]
+        for test in (*matching, box.columns.of(move.condition)):
             blame(applies & test.where_is(FAILED))
             applies = applies & test.where_is(True)
         rates = box.columns.of(move.rate)
@@ -157,7 +160,8 @@ class Grid:
         goal = self.boxes.get(move.target.family)
         targets, is_valid = np.zeros(len(sources), dtype=np.int32), np.full(len(sources), goal is not None)
         if goal:
-            cells, inside = np.zeros((), dtype=np.int32), np.ones((), dtype=bool)
+            cells: Array = np.zeros((), dtype=np.int32)
+            inside = np.ones((), dtype=bool)
             for place, index in enumerate(move.target.indices):
                 column = box.columns.of(index)
                 places = goal.places(place, column.table)[column.codes]
@@ -180,6 +184,3 @@ class Grid:
         if type(rate) not in kinds.NUMBER_TYPES or sign(rate) < 0:
             return _BAD_RATE
         return self._rates.setdefault(rate, len(self._rates)) if sign(rate) else _NO_MOVE
-
-
-_NO_MOVE, _BAD_RATE = -1, -2

@@ -44,7 +44,7 @@ def read_cells(grid: Grid, lines: Sequence[Line], columns: dict[int, str]) -> li
             return found.point
         if len(marks) == 1:
             return found.point if "." in marks else found.comma
-        small, large = sorted((found.point, found.comma), key=abs)
+        small, large = sorted((found.point, found.comma))
         cause = f"`{raw}` in {place} is ambiguous: it may be {rough(small)} or {rough(large)}"
         return Diagnostic(cause, "write it without a thousands separator, or with one more decimal")
 

@@ -25,7 +25,8 @@ _NUMBER = re.compile(
 _RAISED = re.compile("(?<=[0-9])(?=[⁻⁺⁰¹²³⁴-⁹])")
 _WITH_MARK = {
     mark: re.compile(
-        rf"(?P<whole>[0-9]*|[1-9][0-9]{{0,2}}(?P<gap>[ {other}])[0-9]{{3}}(?:(?P=gap)[0-9]{{3}})*)(?:[{mark}](?P<fraction>[0-9]*))?"
+        rf"(?P<whole>[0-9]*|[1-9][0-9]{{0,2}}(?P<gap>[ {other}])[0-9]{{3}}(?:(?P=gap)[0-9]{{3}})*)"
+        rf"(?:[{mark}](?P<fraction>[0-9]*))?"
     )
     for mark, other in (".,", ",.")
 }

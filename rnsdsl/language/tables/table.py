@@ -97,6 +97,6 @@ def _data_lines(grid: Grid, header: int, warnings: list[Diagnostic]) -> list[Lin
     if end > 1 and column_key(str(lines[end - 1].filled[0])) in _TOTALS:
         end -= 1
     for line in lines[end:]:
-        cause = f"row {line.number} of {grid.name} (`{str(line.filled[0])[:30]}`) is taken for a total or a note, and left out"
+        cause = f"row {line.number} of {grid.name} (`{str(line.filled[0])[:30]}`) is left out as a total or note"
         warnings.append(Diagnostic(cause, "remove the row to silence this", severity="warning"))
     return lines[:end]

@@ -8,10 +8,10 @@ from rnsdsl.diagnostics import error
 from rnsdsl.ir import blocks as b
 from rnsdsl.ir.chains import Array, Chain, Graph, State, StateSpace
 from rnsdsl.measures.markov import graphs
-from rnsdsl.measures.markov.long_run import long_run
+from rnsdsl.measures.markov.long_run import long_run_chance
 from rnsdsl.measures.markov.repairable import repair_space
-from rnsdsl.measures.markov.stationary import stationary
-from rnsdsl.measures.markov.transient import transient
+from rnsdsl.measures.markov.stationary import stationary_weights
+from rnsdsl.measures.markov.transient import transient_chance
 from rnsdsl.numeric.chance import CERTAIN, IMPOSSIBLE, Chance
 from rnsdsl.numeric.digits import rough
 from rnsdsl.numeric.functions import divide
@@ -58,7 +58,7 @@ def mean_life(space: StateSpace) -> Extended:
     failed = np.flatnonzero(~up)
     if not len(failed) or len(graphs.reachable(graph.size, graph.targets, graph.sources, int(failed[0]))) < graph.size:
         return INFINITY
-    weights = stationary(graphs.restarting(graph, failed), space.name, "mean life")
+    weights = stationary_weights(graphs.restarting(graph, failed), space.name, "mean life")
     return divide(weights.mass(up), weights.mass(~up))
 
 
@@ -80,5 +80,5 @@ def _within(space: StateSpace, graph: Graph, states: Array, time: Extended) -> C
     if time == 0 or states.all() or not states.any():
         return CERTAIN if states[0] else IMPOSSIBLE
     if isinstance(time, float):
-        return long_run(graph, states, space.name)
-    return transient(graph, states, time, space.discrete, space.name)
+        return long_run_chance(graph, states, space.name)
+    return transient_chance(graph, states, time, space.discrete, space.name)

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy.sparse import csr_array
 
-from rnsdsl.ir.chains import Graph
+from rnsdsl.ir.chains import Array, Graph
 from rnsdsl.measures.markov.weights import Unsolved
 
 Matrix: TypeAlias = "csr_array[np.float64, tuple[int, int]]"
@@ -24,3 +24,7 @@ def without_diagonal(matrix: Matrix) -> Matrix:
     entries = matrix.tocoo()
     kept = (entries.row != entries.col) & (entries.data > 0)
     return csr_array((entries.data[kept], (entries.row[kept], entries.col[kept])), shape=matrix.shape)
+
+
+def leaving_rates(rates: Matrix) -> Array:
+    return np.asarray(rates.sum(axis=1))

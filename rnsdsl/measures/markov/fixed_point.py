@@ -64,7 +64,7 @@ def solve(graph: Graph, states: Array, time: Number, discrete: bool, most_work: 
 
 def _exact_steps(rows: list[dict[int, Number]], steps: int) -> ExactWeights:
     staying = [1 - total(row.values()) for row in rows]
-    weights: list[Number] = [1] + [0] * (len(rows) - 1)
+    weights: list[Number] = [int(state == 0) for state in range(len(rows))]
     for _ in range(steps):
         following = [weight * stay for weight, stay in zip(weights, staying, strict=True)]
         for weight, row in zip(weights, rows, strict=True):

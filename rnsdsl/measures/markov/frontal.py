@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rnsdsl.ir.chains import Array
-from rnsdsl.measures.markov.doubles import Matrix, without_diagonal
+from rnsdsl.measures.markov.doubles import Matrix, leaving_rates, without_diagonal
 from rnsdsl.measures.markov.weights import ROUNDOFF, TINY, DoubleWeights, Unsolved
 from rnsdsl.runtime import checkpoint
 
@@ -62,7 +62,7 @@ def eliminate(rates: Matrix) -> DoubleWeights:
         checkpoint("eliminating states", size - rates.shape[0], size)
         rounds.append(thinned[0])
         rates = thinned[1]
-    order, leaving = np.arange(rates.shape[0]), rates.sum(axis=1)
+    order, leaving = np.arange(rates.shape[0]), leaving_rates(rates)
     if leaving.min() < _STUCK:
         order = np.concatenate([[leaving.argmin()], np.delete(order, leaving.argmin())])
         rates = rates[order][:, order]
@@ -71,7 +71,10 @@ def eliminate(rates: Matrix) -> DoubleWeights:
     weights[order] = _substitute(_factor(rates), len(order))
     for removed, entering, pivots in reversed(rounds):
         kept, weights = weights, np.empty((len(removed), 2))
-        weights[~removed], weights[removed] = kept, (entering.T @ kept + [0, TINY]) / pivots[:, None]
+        weights[~removed], weights[removed] = (
+            kept,
+            (np.asarray(entering.T @ kept) + np.array([0, TINY])) / pivots[:, None],
+        )
         weights = weights / weights[:, 0].max() + [0, TINY]
     values, lost = weights.T
     if not np.isfinite(weights).all() or lost.sum() > 1e-20 * values.sum():
@@ -81,7 +84,7 @@ def eliminate(rates: Matrix) -> DoubleWeights:
 
 def _thin(rates: Matrix) -> tuple[_Round, Matrix] | None:
     """Remove many thinly connected states at once, if there are enough of them."""
-    size, entries, leaving = rates.shape[0], rates.tocoo(), rates.sum(axis=1)
+    size, entries, leaving = rates.shape[0], rates.tocoo(), leaving_rates(rates)
     fill = np.diff(rates.indptr) * np.bincount(entries.col, minlength=size)
     priority = fill + np.random.default_rng(0).random(size)
     removed, candidate = np.zeros(size, dtype=bool), (fill <= 36) & (leaving > _STUCK)

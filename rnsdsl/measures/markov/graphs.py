@@ -122,7 +122,7 @@ def pair_codes(
         present = np.flatnonzero(np.bincount(joint.ravel(), minlength=1))
         lookup = np.zeros(first_count * second_count, dtype=np.int32)
         lookup[present] = np.arange(len(present))
-        codes = lookup[joint]
+        codes: Array = lookup[joint]
     else:
         present, codes = np.unique(joint, return_inverse=True)
     pairs = list(zip((present // second_count).tolist(), (present % second_count).tolist(), strict=True))

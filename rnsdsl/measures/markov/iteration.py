@@ -15,7 +15,7 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array, tril, triu
 
 from rnsdsl.ir.chains import Array
-from rnsdsl.measures.markov.doubles import Matrix
+from rnsdsl.measures.markov.doubles import Matrix, leaving_rates
 from rnsdsl.measures.markov.weights import ROUNDOFF, DoubleWeights, Unsolved
 from rnsdsl.runtime import checkpoint, current_run
 
@@ -64,7 +64,7 @@ def _by_levels(rates: Matrix, incoming: Matrix) -> _Sweep | None:
 class _Sweeper:
     def __init__(self, rates: Matrix) -> None:
         self.size = rates.shape[0]
-        self.leaving = rates.sum(axis=1)
+        self.leaving = leaving_rates(rates)
         counts = np.diff(rates.indptr)
         jumps = csr_array(
             (rates.data / np.repeat(self.leaving, counts), rates.indices, rates.indptr), shape=rates.shape
@@ -85,7 +85,7 @@ class _Sweeper:
         self.sweeps += _CHECK_EVERY
         if self.sweeps > self.most:
             raise Unsolved(f"the iteration did not converge in {self.most:,} sweeps")
-        return flows
+        return np.asarray(flows)
 
 
 def iterate(rates: Matrix) -> DoubleWeights:

@@ -6,7 +6,7 @@ import numpy as np
 
 from rnsdsl.ir.chains import Array, Graph
 from rnsdsl.measures.markov import graphs
-from rnsdsl.measures.markov.stationary import stationary
+from rnsdsl.measures.markov.stationary import stationary_weights
 from rnsdsl.measures.markov.weights import shares
 from rnsdsl.numeric.chance import CERTAIN, IMPOSSIBLE, Chance
 from rnsdsl.numeric.functions import tidy
@@ -19,12 +19,12 @@ def is_irreducible(graph: Graph) -> bool:
     return bool(graph.memo["irreducible"])
 
 
-def long_run(graph: Graph, states: Array, name: str) -> Chance:
+def long_run_chance(graph: Graph, states: Array, name: str) -> Chance:
     """The share of time spent in `states`. For a periodic chain that is the average over a period."""
     if states.all() or not states.any():
         return CERTAIN if states[0] else IMPOSSIBLE
     if is_irreducible(graph):
-        weights = stationary(graph, name, "long run")
+        weights = stationary_weights(graph, name, "long run")
         return shares(weights.mass(states), weights.mass(~states))
     classes = _closed_classes(graph)
     closed = classes >= 0
@@ -34,7 +34,7 @@ def long_run(graph: Graph, states: Array, name: str) -> Chance:
     def within(number: int) -> Chance:
         members = np.flatnonzero(classes == number)
         part, kept = graphs.from_start(graph, int(members[0]))
-        return long_run(part, states[kept], name)
+        return long_run_chance(part, states[kept], name)
 
     if len(sizes) == 1 or not inside.any() or (inside == sizes).all():
         return within(0)
@@ -42,7 +42,7 @@ def long_run(graph: Graph, states: Array, name: str) -> Chance:
     entering, kept = graphs.absorbing(graph, classes)
     ends = classes[kept]
     is_end = ends >= 0
-    weights = stationary(graphs.restarting(entering, np.flatnonzero(is_end)), name, "absorption")
+    weights = stationary_weights(graphs.restarting(entering, np.flatnonzero(is_end)), name, "absorption")
     works, fails = weights.mass(is_end & (inside == sizes)[ends]), weights.mass(is_end & (inside == 0)[ends])
     for number in np.flatnonzero((inside > 0) & (inside < sizes)).tolist():
         weight, share = weights.mass(ends == number), within(number)

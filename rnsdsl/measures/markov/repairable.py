@@ -97,7 +97,7 @@ def _signature(block: b.Block) -> Hashable:
         return block.life, block.dormant, block.repair
     if isinstance(block, b.Series | b.Parallel | b.AtLeast) and not b.shared_in(block):
         members = frozenset((_signature(member), copies) for copies, member in _merged(block.members))
-        return type(block), getattr(block, "need", 0), members
+        return type(block).__name__, getattr(block, "need", 0), members
     return block
 
 
@@ -198,7 +198,8 @@ class _Layout:
                 moves.append(own._replace(sources=sources.ravel(), targets=targets.ravel(), times=times.ravel()))
         working = self._works([along(place, part.working) for place, part in enumerate(parts)])
         waiting = sum((along(place, part.waiting) for place, part in enumerate(parts)), np.array(0))
-        return _Part(*(np.broadcast_to(each, sizes).astype(np.int32).ravel() for each in (working, waiting)), moves)
+        working, waiting = (np.broadcast_to(each, sizes).astype(np.int32).ravel() for each in (working, waiting))
+        return _Part(working, waiting, moves)
 
 
 def _need(block: b.Group) -> int:

@@ -28,7 +28,7 @@ def must_iterate() -> bool:
     return run.markov_solver == "iterative" or (run.markov_solver == "auto" and run.tolerance is not None)
 
 
-def stationary(graph: Graph, name: str, purpose: str) -> Weights:
+def stationary_weights(graph: Graph, name: str, purpose: str) -> Weights:
     """Weights in proportion to the stationary probabilities."""
     try:
         weights = None if must_iterate() else _in_full_precision(graph)

@@ -14,7 +14,7 @@ from rnsdsl.runtime import note_method
 _EXACT_WORK = 6_000_000  # multiplications of long integers: a second or two
 
 
-def transient(graph: Graph, states: Array, time: Number, discrete: bool, name: str) -> Chance:
+def transient_chance(graph: Graph, states: Array, time: Number, discrete: bool, name: str) -> Chance:
     """The chance of being in `states`, which are neither all nor none, at a time above 0."""
     found = None if must_iterate() else fixed_point.solve(graph, states, time, discrete, _EXACT_WORK * patience())
     if found is None:

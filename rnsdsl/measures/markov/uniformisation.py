@@ -11,7 +11,7 @@ from scipy.sparse import csr_array, diags_array
 
 from rnsdsl.ir.chains import Array, Graph
 from rnsdsl.measures.markov import graphs
-from rnsdsl.measures.markov.doubles import Matrix, rate_matrix
+from rnsdsl.measures.markov.doubles import Matrix, leaving_rates, rate_matrix
 from rnsdsl.measures.markov.settling import Settling
 from rnsdsl.measures.markov.stationary import must_iterate
 from rnsdsl.measures.markov.weights import ROUNDOFF, TINY, DoubleWeights, Unsolved, remembered, shares
@@ -98,7 +98,7 @@ def _nearest(graph: Graph, cut: int) -> Graph:
 
 def _walk(graph: Graph, time: float, discrete: bool) -> Walk:
     rates = rate_matrix(graph)
-    leaving = rates.sum(axis=1)
+    leaving = leaving_rates(rates)
     pace = 1 if discrete else 1.05 * leaving.max()
     staying = [float(1 - total(row.values())) for row in graphs.exact_rows(graph)] if discrete else 1 - leaving / pace
     return Walk(csr_array((rates / pace + diags_array(np.array(staying))).T), pace * time, discrete)
@@ -136,7 +136,7 @@ def _steps(walk: Walk) -> Iterator[Array]:
     vector[0] = 1
     while True:
         yield vector
-        vector = walk.incoming @ vector
+        vector = np.asarray(walk.incoming @ vector)
 
 
 def _by_stepping(walk: Walk, most_leak: float) -> DoubleWeights | None:

@@ -1,0 +1,116 @@
+"""Summing a model up without solving it. Building its blocks and chains shows the mistakes in those too."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from decimal import Decimal
+
+from rnsdsl.api.checking import report_value, require_fixed, validate
+from rnsdsl.evaluate.builtins import measures
+from rnsdsl.evaluate.instance import Instance
+from rnsdsl.evaluate.open import Binding, Site, Unfixed, Value, once_known, resolve
+from rnsdsl.ir import blocks as b
+from rnsdsl.ir import program as p
+from rnsdsl.ir.chains import Chain, State
+from rnsdsl.ir.values import Moduli
+from rnsdsl.numeric.precision import refine
+from rnsdsl.optimize.exact import check_size
+from rnsdsl.optimize.formula import combinations
+from rnsdsl.optimize.problem import Task
+from rnsdsl.optimize.statement import state
+from rnsdsl.results import GoalSummary, ModuliRange, Summary
+
+
+def moduli_ranges(instance: Instance) -> dict[str, ModuliRange]:
+    """Of the sets that hang on no open decision."""
+    found = {}
+    for name, definition in instance.program.names.items():
+        if isinstance(definition, p.ModuliSet):
+            with suppress(Unfixed):
+                moduli: Moduli = _fixed_value(instance, definition)
+                hundredths = (math.prod(moduli.info) ** 100).bit_length() - 1
+                found[name] = ModuliRange(moduli.info, moduli.check, Decimal(hundredths) / 100)
+    return found
+
+
+def _fixed_value(instance: Instance, definition: p.Definition) -> Value:
+    return refine(lambda: resolve(instance.defined(definition), instance.binding(instance.fixed)))
+
+
+def summarise(instance: Instance) -> Summary:
+    program, survey = instance.program, _Survey(instance)
+    mistakes = validate(instance, program.goals.values(), program.reports.values())
+    goals = {name: mistakes.attempt(goal.objective.span, survey.goal, goal) for name, goal in program.goals.items()}
+    for report in program.reports.values():
+        mistakes.attempt(report.value.span, survey.report, report)
+    for definition in program.definitions:
+        if isinstance(definition, p.Markov | p.Let) and definition.parameters is None:
+            mistakes.attempt(definition.name.span, survey.chain, definition)
+    mistakes.raise_any()
+    return Summary(
+        params=tuple(name for name, each in program.names.items() if isinstance(each, p.Param)),
+        decisions=len(instance.decisions),
+        goals={name: goal for name, goal in goals.items() if goal},
+        reports=tuple(program.reports),
+        states=survey.states,
+        moduli=moduli_ranges(instance),
+        warnings=program.warnings,
+    )
+
+
+class _Survey:
+    def __init__(self, instance: Instance) -> None:
+        self.instance = instance
+        self.states: dict[str, int] = {}
+
+    def goal(self, goal: p.Goal) -> GoalSummary:
+        problem = Task.of(self.instance, goal).problem
+        groups, least = check_size(problem), problem.completed({})
+        if all(limit.holds(least) for limit in problem.limits if limit.condition.is_require):
+            for value in (problem.statement.objective, *(each.test for each in problem.statement.conditions)):
+                self._rehearse(value, self.instance.binding(least))
+        return GoalSummary(len(problem.decisions), len(groups), max(map(combinations, groups), default=0))
+
+    def report(self, report: p.Report) -> None:
+        own, value = report_value(self.instance, report)
+        goals = (state(self.instance, own.program.goals[name.text]) for name in report.goals)
+        covered = {each.label for goal in goals for each in goal.decisions}
+        design = {each: each.domain[-1] for label, each in own.decisions.items() if label in covered}
+        require_fixed(own, value, {**design, **own.fixed}, Site(report.value.span))
+        if not report.goals:
+            with suppress(Unfixed):
+                self._rehearse(value, own.binding(own.fixed))
+
+    def chain(self, definition: p.Markov | p.Let) -> None:
+        if isinstance(definition, p.Markov) or definition.kind != "let":
+            with suppress(Unfixed):
+                if isinstance(value := _fixed_value(self.instance, definition), Chain | b.Repairable):
+                    self._count_states(value)
+
+    def _rehearse(self, value: Value, binding: Binding) -> None:
+        """Builds the blocks and chains that a value measures. With no chain, it is quick to evaluate outright."""
+        has_chain = False
+        for measure in measures.measures_in(value):
+            subject = resolve(measure.operands[0], binding)
+            if isinstance(subject, State):
+                once_known(subject, lambda asked: asked.chain.space.find(asked.name, asked.indices), measure.site)
+                subject = subject.chain
+            is_solved = isinstance(subject, b.Block) and measure.function is not measures.amount_of
+            if is_solved and once_known(subject, self._count_states, measure.site):
+                has_chain = True
+                if measure.function is measures.probability_of:
+                    side, when = measure.operands[1], resolve(measure.operands[2], binding)
+                    once_known(measures.time_of(when, side.repaired), b.given_time, measure.site)
+        if not has_chain:
+            resolve(value, binding)
+
+    def _count_states(self, block: b.Block) -> bool:
+        """False if it holds no chain."""
+        chains = [each for each in b.all_blocks(block) if isinstance(each, Chain | b.Repairable)]
+        for chain in chains:
+            from rnsdsl.measures.markov import space_of
+
+            space = space_of(chain)
+            self.states[space.name] = max(self.states.get(space.name, 0), space.graph.size)
+        return bool(chains)

@@ -1,0 +1,38 @@
+"""The models in cases/, each against the expected values in its own comments."""
+
+import json
+import re
+import shlex
+from decimal import Decimal
+
+import pytest
+
+from tests.support import CASES, assert_close, run
+
+
+def same(got, wanted, tolerance):
+    if isinstance(wanted, bool | str) or wanted is None:
+        assert got == wanted
+    else:
+        assert_close(got, wanted, tolerance)
+
+
+@pytest.mark.parametrize("model", sorted(CASES.rglob("*.rns")), ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_model_gives_what_it_expects(model):
+    text = model.read_text(encoding="utf-8")
+    expectations = [line.partition(" ")[::2] for line in re.findall(r"^# expect (.*)$", text, re.M)]
+    assert expectations
+    outcome = run("solve", model, "--json", *shlex.split(" ".join(re.findall(r"^# run: (.*)$", text, re.M))))
+    assert outcome.status == int(dict(expectations).get("exit", 0)), outcome.err
+    for kind, rest in expectations:
+        if kind == "says":
+            message = [line.replace(str(model), "") for line in outcome.err.splitlines() if " | " not in line]
+            assert re.search(rest, "\n".join(message), re.I)
+        elif kind == "line":
+            assert f"{model.name}:{rest}:" in outcome.err
+        elif kind != "exit":
+            wanted, _, tolerance = rest.removeprefix("= ").partition(" within ")
+            got = outcome.json
+            for key in kind.split("."):
+                got = got[int(key) if isinstance(got, list) else key]
+            same(got, json.loads(wanted, parse_float=Decimal), tolerance or "1e-13")
