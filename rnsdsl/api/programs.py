@@ -28,7 +28,7 @@ def integer_program(instance: Instance, goal: str) -> Screened:
     def build() -> Screened:
         problem = task.problem
         try:
-            listing = list_options(problem, problem.objectives)
+            listing = list_options(problem)
             fold(listing, force=False)
             listing = replace(listing, objectives=listing.objectives[:1])
             if not Knapsack.accepts(listing):

@@ -24,6 +24,8 @@ from rnsdsl.optimize.problem import Task
 from rnsdsl.results import Figure, Interrupted, Method, Solution
 from rnsdsl.runtime import current_run, deadline, note
 
+_EXACT_SHARE = 0.4  # of a time limit, which greedy may not use up
+
 
 def known(name: str, among: Mapping[str, object], kind: str) -> str:
     if name not in among:
@@ -84,9 +86,12 @@ class Solver:
 
     def _run_goals(self, strategy: Strategy, with_steps: bool, mistakes: Mistakes) -> None:
         """Greedy goes first for all, so that each goal has a design if time runs out."""
-        for name, contest in self.contests.items():
-            is_shown = with_steps and name in self.goals and "greedy" in self.methods
-            mistakes.attempt(contest.site.span, contest.run_greedy, is_shown)
+        run, is_alone = current_run(), tuple(self.methods) == ("greedy",) and not self.needed
+        kept_for_exact = 0 if is_alone or run.deadline == math.inf else _EXACT_SHARE * max(0, run.seconds_left)
+        with deadline(run.deadline - kept_for_exact):
+            for name, contest in self.contests.items():
+                is_shown = with_steps and name in self.goals and "greedy" in self.methods
+                mistakes.attempt(contest.site.span, contest.run_greedy, is_shown, is_alone)
         for name, contest in self.contests.items() if not mistakes.found else ():
             methods: list[Method] = [each for each in self.methods if each != "greedy" and name in self.goals]
             for method in methods or (["exact"] if name in self.needed else []):

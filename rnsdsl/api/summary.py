@@ -67,7 +67,7 @@ class _Survey:
     def goal(self, goal: p.Goal) -> GoalSummary:
         problem = Task.of(self.instance, goal).problem
         groups, least = check_size(problem), problem.completed({})
-        if all(limit.holds(least) for limit in problem.limits if limit.condition.is_require):
+        if all(limit.holds(least) for limit in problem.limits if not limit.formula.risks):
             for value in (problem.statement.objective, *(each.test for each in problem.statement.conditions)):
                 self._rehearse(value, self.instance.binding(least))
         return GoalSummary(len(problem.decisions), len(groups), max(map(combinations, groups), default=0))

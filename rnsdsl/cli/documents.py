@@ -99,8 +99,8 @@ def sweep(
         raise error("each --vary needs a name of its own and its values", 'write NAME=VALUES, as in "k=1..50"')
     with shared.options(digits, markov_solver, tolerance) as options:
         table = rnsdsl.sweep(
-            loaded, inputs, goals=goal or (), reports=report or (), jobs=jobs, scheduler=scheduler, time_limit=time_limit,
-            x_scale=x_scale.value, y_scale=y_scale.value, **options,
+            loaded, inputs, goals=goal or (), reports=report or (), jobs=jobs, scheduler=scheduler,
+            time_limit=time_limit, x_scale=x_scale.value, y_scale=y_scale.value, **options,
         )  # fmt: skip
     status = _deliver_table(table, output, force)
     if failed := [row for row in table.rows if "error" in row and "error" not in (*inputs, *loaded.reports)]:

@@ -10,7 +10,7 @@ from rnsdsl.diagnostics import ModelError, listed, suggestion
 from rnsdsl.evaluate import kinds, operators
 from rnsdsl.evaluate.builtins import BUILTINS
 from rnsdsl.evaluate.builtins.blocks import make_shared
-from rnsdsl.evaluate.builtins.measures import amount_of, current_time
+from rnsdsl.evaluate.builtins.measures import amount_of, at_mission, current_time
 from rnsdsl.evaluate.builtins.moduli import as_moduli
 from rnsdsl.evaluate.builtins.table import Invocation
 from rnsdsl.evaluate.chains import define_chain
@@ -18,6 +18,7 @@ from rnsdsl.evaluate.comprehension import comprehend
 from rnsdsl.evaluate.decisions import decision_at, declare
 from rnsdsl.evaluate.open import (
     NOW,
+    Apply,
     Binding,
     Branch,
     Decision,
@@ -26,19 +27,20 @@ from rnsdsl.evaluate.open import (
     Open,
     OpenList,
     Site,
+    Unfixed,
     Value,
     apply,
     is_open,
     make_list,
     once_known,
+    resolve,
 )
-from rnsdsl.evaluate.scope import TOP, Scope, settled
+from rnsdsl.evaluate.scope import TOP, Scope
 from rnsdsl.ir import expressions as e
 from rnsdsl.ir import program as p
 from rnsdsl.ir.blocks import Block, Hardware, given_time
 from rnsdsl.ir.values import Row
 from rnsdsl.numeric.digits import rough
-from rnsdsl.numeric.interval import Number
 from rnsdsl.runtime import checkpoint
 
 _Call = tuple[p.Definition, tuple[Value, ...] | None]
@@ -62,6 +64,7 @@ class Evaluator:
         self._unfinished: dict[p.Definition | None, None] = {}
         self._failed: dict[p.Definition, ModelError] = {}
         self._calls = 0
+        self._open_mission: Apply | None = None
         self._mission: Instant | None = None
         self._rules: dict[type, Callable[[Any, Scope], Value]] = {
             e.Constant: lambda constant, _: constant.value,
@@ -84,23 +87,30 @@ class Evaluator:
 
     @property
     def mission(self) -> Instant:
+        """With no time where the model gives none, or where it hangs on a decision; `now` then brings it in."""
         if self._mission is None:
-            written = self.inputs.get("mission", self.program.mission.value if self.program.mission else None)
             self._mission = Instant(None)  # while it is being evaluated, too
-            if written is not None:
-                try:
-                    self._mission = Instant(self._mission_time(written))
-                except BaseException:
-                    self._mission = None
-                    raise
+            try:
+                self._settle_mission(self.inputs.get("mission", self.program.mission and self.program.mission.value))
+            except BaseException:
+                self._mission = None
+                raise
         return self._mission
 
-    def _mission_time(self, written: Value) -> Number:
+    def _settle_mission(self, written: Value) -> None:
         if not isinstance(written, e.Expression):
-            return kinds.non_negative(written, "the mission")
+            self._mission = Instant(written)
+            return
         time = apply(kinds.non_negative, (self.value(written), "the mission"), written.span, None)
-        result: Number = settled(time, Instant(None), Site(written.span), "the mission")
-        return result
+        try:
+            self._mission = Instant(resolve(time, Binding({}, Instant(None))))
+        except Unfixed:
+            self._open_mission = Apply(at_mission, (NOW, time), Site(written.span))
+
+    @property
+    def now(self) -> Value:
+        """When a measure with no time of its own is taken."""
+        return self._open_mission if self.mission.time is None and self._open_mission else NOW
 
     def defined(self, definition: p.Definition, site: Site) -> Value:
         """The value that a name stands for. A function stands for itself."""
@@ -232,6 +242,8 @@ class Evaluator:
             return p.UNITS[name.text]
         if name.text == "time":
             return apply(current_time, (NOW,), name.span, scope.caller)
+        if name.text == "mission" and isinstance(self.now, Apply):
+            return self.now.operands[1]
         if name.text == "mission":
             return apply(given_time, (self.mission.time,), name.span, scope.caller)
         raise site.error(f"`{name.text}` is a function, not a value", f"write {BUILTINS[name.text].signature.usage}")
@@ -303,7 +315,7 @@ class Evaluator:
                     raise scope.site(call.span).error(f"`{callee.text}` takes one block", f"write {callee.text}(b)")
                 return apply(amount_of, (arguments[0], callee.text), call.span, scope.caller)
             if definition is None and callee.text in BUILTINS:
-                invocation = Invocation(call, arguments, keywords, scope.caller, self.resources, self.call_function)
+                invocation = Invocation(call, arguments, keywords, scope.caller, self)
                 return BUILTINS[callee.text].handler(invocation)
         function, site = self.value(callee, scope), scope.site(call.span)
         if isinstance(function, Branch):

@@ -28,7 +28,7 @@ def certain(compute: Callable[[], T], site: Site) -> T:
     except Undecided:
         cause = "no digit of this can be vouched for: it hangs on a difference smaller than the error of its parts"
         raise site.error(
-            cause, "avoid subtracting or comparing nearly equal values; use `unreliability`, not 1 - ..."
+            cause, "avoid subtracting or comparing values that are nearly equal, or dividing by one that is nearly 0"
         ) from None
     except RecursionError:
         raise site.error(
@@ -53,13 +53,21 @@ def decimal(value: Extended, name: str) -> Decimal:
 
 
 def figure(value: Value, name: str) -> Figure:
-    if isinstance(value, bool | str):
-        return value if isinstance(value, bool) else str(value)
-    if isinstance(value, Row):
-        return Decimal(value.number)
-    if kinds.is_list(value):
-        return tuple(figure(item, name) for item in kinds.items(value))
-    return decimal(kinds.extended(value), name)
+    count = 0
+
+    def convert(item: Value) -> Figure:
+        nonlocal count
+        if isinstance(item, bool | str):
+            return item if isinstance(item, bool) else str(item)
+        if isinstance(item, Row):
+            return Decimal(item.number)
+        if not kinds.is_list(item):
+            return Decimal(item) if type(item) is int and abs(item) < 10**15 else decimal(kinds.extended(item), name)
+        count += len(kinds.items(item))
+        kinds.check_length(count)
+        return tuple([convert(each) for each in kinds.items(item)])
+
+    return convert(value)
 
 
 def choice(value: Value) -> Choice:

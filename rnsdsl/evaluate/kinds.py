@@ -40,7 +40,7 @@ def describe(value: Value) -> str:
         case Block():
             return "a block"
         case Copies():
-            return f"{value.copies:,} separate copies of a block"
+            return f"a set of {value.copies:,} separate blocks"
         case Row():
             return f"a row of {value.file}"
         case Moduli():
@@ -187,7 +187,7 @@ def shown(value: Value) -> str:
     identity = key(value)
     return (
         str(identity)
-        if isinstance(identity, str) or (isinstance(identity, int) and abs(identity) < 10**18)
+        if isinstance(identity, str) or (isinstance(identity, int) and abs(identity) < 10**100)
         else rough(identity)
     )
 

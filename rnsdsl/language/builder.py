@@ -24,6 +24,7 @@ _SIGNS = str.maketrans(
     dict.fromkeys("−–‐‑", "-")
     | dict.fromkeys("×·⋅∙∗", "*")
     | dict.fromkeys("÷∕", "/")
+    | dict.fromkeys("еЕ", "e")
     | {"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!="}
 )
 _stretch: ContextVar[Span] = ContextVar("stretch")

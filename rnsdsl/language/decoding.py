@@ -18,8 +18,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_CODE_PAGES = ("cp1251", "cp1252", "cp866", "koi8_u")  # a tie goes to the earlier
-_SIGNS = frozenset("\xa0×÷·–—‘’“”„«»°±€£№…µ²³")
+_CODE_PAGES = {"cp1251": 1, "cp1252": 1, "cp866": 0.85, "koi8_u": 0.85}  # and how likely; a tie goes to the earlier
+_SIGNS = frozenset("\xa0×÷·–—‘’“”„«»°±€£№…µ")
 _LINE_ENDS = re.compile("\r\r\n|\r\n|[\r\x0b\x0c\x85\u2028\u2029]")
 
 
@@ -61,12 +61,20 @@ def decode(data: bytes, name: str) -> str:
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
-        pages = () if encoding else _CODE_PAGES
-        text = max((data.decode(page, errors="replace") for page in pages), key=_plausibility, default="\0\1")
+        text = "\0\1" if encoding else _in_legacy_encoding(data)
     text = text.rstrip("\0\x1a").lstrip("\ufeff")
     if re.search("[\0-\x08]", text):
         raise error(f"{name} is not a text file, or its encoding is damaged", "save it as plain text in UTF-8")
     return text
+
+
+def _in_legacy_encoding(data: bytes) -> str:
+    mostly_utf_8 = data.decode(errors="replace")
+    damaged = mostly_utf_8.count("\ufffd")
+    if sum(not each.isascii() for each in mostly_utf_8) > 3 * damaged:
+        return mostly_utf_8
+    texts = [(data.decode(page, errors="replace"), prior) for page, prior in _CODE_PAGES.items()]
+    return max(texts, key=lambda each: max(0, _plausibility(each[0])) * each[1])[0]
 
 
 def _plausibility(text: str) -> float:

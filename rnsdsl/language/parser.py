@@ -16,7 +16,7 @@ from rnsdsl.diagnostics import Diagnostic, ModelError, Source, Span
 from rnsdsl.ir.expressions import Expression
 from rnsdsl.ir.program import Setting, Statement
 from rnsdsl.language.builder import Builder, reading
-from rnsdsl.language.syntax_errors import explain
+from rnsdsl.language.syntax_errors import check_nesting, explain
 from rnsdsl.language.words import STATEMENTS
 
 _STATEMENT_START = re.compile(rf"^[^\S\n]*(?=(?:{'|'.join(STATEMENTS)})[^\S\n]+[\w\"(.])", re.M)
@@ -47,6 +47,7 @@ def _parser() -> Lark:
 
 
 def _parse(stretch: Span, rule: str) -> Any:
+    check_nesting(stretch)
     with reading(stretch):
         try:
             return _parser().parse(stretch.source.text[stretch.start : stretch.end], start=rule)

@@ -8,11 +8,13 @@ from collections.abc import Iterator
 
 from lark import UnexpectedInput, UnexpectedToken
 
-from rnsdsl.diagnostics import Diagnostic, Span, suggestion
+from rnsdsl import limits
+from rnsdsl.diagnostics import Diagnostic, Span, error, suggestion
 from rnsdsl.ir.program import UNITS
 from rnsdsl.language.words import CONNECTIVES, RESERVED, STATEMENTS
 
 _TOKEN = re.compile(r'#[^\n]*|"[^"\n]*"|\w+|\*\*|//|/\*|&&|\|\||=[<>]|<>|->|[<>=!]=|\S')
+_BRACKET = re.compile(r'#[^\n]*|"[^"\n]*"|[][()]')
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _EXAMPLES = {
     "param": "param lambda = 1e-4 / hour",
@@ -72,6 +74,16 @@ def _tokens(stretch: Span) -> Iterator[Span]:
             yield Span(stretch.source, found.start(), found.end())
 
 
+def check_nesting(stretch: Span) -> None:
+    """Ahead of the parser, which would take long to find the same."""
+    depth = 0
+    for found in _BRACKET.finditer(stretch.source.text, stretch.start, stretch.end):
+        depth += (found[0] in "([") - (found[0] in ")]" and depth > 0)
+        if depth > limits.NESTING:
+            cause = f"brackets are nested more than {limits.NESTING} deep"
+            raise error(cause, "close them, or name the parts with `let`", Span(stretch.source, *found.span()))
+
+
 def explain(failure: UnexpectedInput, stretch: Span) -> Diagnostic:
     """`stretch` is the text that was parsed: as a rule, one statement."""
     is_at_end = isinstance(failure, UnexpectedToken) and failure.token.type == "$END"
@@ -103,7 +115,11 @@ def explain(failure: UnexpectedInput, stretch: Span) -> Diagnostic:
 def _wanted(accepted: set[str]) -> str:
     if "NUMBER" in accepted:
         return "a value"
-    named = [words for terminal, words in _WANTED.items() if terminal in accepted]
+    named = [
+        words
+        for terminal, words in _WANTED.items()
+        if terminal in accepted and not (terminal == "_BLOCK" and "_PARAM" in accepted)
+    ]
     if named or "$END" in accepted:
         return " or ".join(named)
     return "a file name in quotes" if accepted == {"STRING"} else "a name" if "NAME" in accepted else ""
@@ -111,6 +127,10 @@ def _wanted(accepted: set[str]) -> str:
 
 def _misplaced(found: Span, before: list[Span], accepted: set[str], example: str) -> Diagnostic:
     word, last = found.text, before[-1] if before else None
+    # The parser may have reduced the operand before it gave up, so `accepted` does not tell this.
+    is_after_value = bool(
+        last and (last.text[-1].isalnum() or last.text in ")]") and last.text not in (*STATEMENTS, *CONNECTIVES)
+    )
     starts_line = last is None or last.line < found.line
     if word == "=" and "COMPARE" in accepted and not (last and last.text in RESERVED):
         if last and last.text.isidentifier() and (len(before) < 2 or before[-2].line < last.line):
@@ -126,8 +146,8 @@ def _misplaced(found: Span, before: list[Span], accepted: set[str], example: str
             for each in (*STATEMENTS, *CONNECTIVES, "at", "to", "check")
             if {each.upper(), f"_{each.upper()}"} & accepted
         ]
-        keywords += ["minimize", "maximize"] * ("SENSE" in accepted) + list(UNITS) * (
-            "UNIT" in accepted and not starts_line
+        keywords += ["minimize", "maximize"] * ("SENSE" in accepted) + list(UNITS) * bool(
+            last and last.text[0].isdigit() and not starts_line and len(word) > 2
         )
         if remedy := suggestion(word, keywords):
             return Diagnostic(f"`{word}` is not a keyword or a unit", remedy, found)
@@ -137,11 +157,16 @@ def _misplaced(found: Span, before: list[Span], accepted: set[str], example: str
             return Diagnostic(
                 f"a statement cannot start with `{word}`", "start a definition with `param`, `let` or `block`", found
             )
-    if word in UNITS and "TIMES" in accepted:
+    if word in UNITS and is_after_value:
         return Diagnostic("a unit can follow only a plain number", f"multiply by it: ... * {word}", found)
     if word == "for" and "$END" in accepted:
         return Diagnostic("`for` cannot stand here", "put the whole in square brackets: [e for i in 1..n]", found)
-    if "TIMES" in accepted and (word[0].isalnum() and word not in RESERVED) and not starts_line:
+    if (
+        is_after_value
+        and accepted & {"TIMES", "CLOSE", "CLOSE_LIST", "_PARAM"}
+        and (word[0].isalnum() and word not in RESERVED)
+        and not starts_line
+    ):
         remedy = "write `*` to multiply, or `,` between items"
         if last and last.text.isdigit() and word[0].isdigit():
             remedy = "write a number without spaces"

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from rnsdsl.ir.blocks import Erlang, Exponential, Fixed, Formula, Life, Time, Weibull, given_time
 from rnsdsl.numeric.chance import CERTAIN, IMPOSSIBLE, Chance
-from rnsdsl.numeric.functions import divide, exp, factorial, log2_size, power, tidy
+from rnsdsl.numeric.functions import VANISHING_BITS, divide, exp, factorial, ln, log2_size, power, tidy
 from rnsdsl.numeric.interval import Number, widen
+from rnsdsl.numeric.order import sign
 from rnsdsl.numeric.precision import working_bits
-
-_CERTAIN_DEATH = 10**16  # a cumulative hazard past which only "tiny" can be said
 
 
 def survival(life: Life, time: Time) -> Chance:
@@ -24,10 +23,16 @@ def survival(life: Life, time: Time) -> Chance:
     if isinstance(life, Exponential):
         return Chance.of_hazard(life.rate * hours)
     if isinstance(life, Weibull):
-        age = divide(hours, life.scale)
-        is_far_past = (log2_size(age) - 2) * float(life.shape) > 64
-        return Chance.of_hazard(_CERTAIN_DEATH if is_far_past else power(age, life.shape))
+        return Chance.of_hazard(weibull_hazard(life, hours))
     return _fewer_events(life.stages, life.rate * hours)
+
+
+def weibull_hazard(life: Weibull, hours: Number) -> Number:
+    """Where it is too large to matter, a stand-in that is too."""
+    age = divide(hours, life.scale)
+    if log2_size(age) >= 0 and sign(age - 1) > 0 and log2_size(life.shape * ln(age)) > VANISHING_BITS.bit_length() + 2:
+        return (2 << VANISHING_BITS) * (age + life.shape)
+    return power(age, life.shape)
 
 
 def _fewer_events(count: int, mean: Number) -> Chance:

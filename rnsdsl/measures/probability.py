@@ -40,6 +40,9 @@ def _measure(block: b.Block, query: Query) -> Chance:
             else lives.survival(block.life, query.time)
         )
     if isinstance(block, GATES):
+        if query.repaired and isinstance(query.time, float) and _periodic_chains(block) > 1:
+            cause = "several periodic chains keep in step, so their long-run availabilities cannot be combined"
+            raise error(cause, "give the measure a time, or write them as one chain")
         if isinstance(block, b.Voter) and query.repaired and block.is_adaptive and has_repair(block):
             raise error("an adaptive voter with repaired members is not supported", "write it as a `markov` chain")
         return _independent(block, query) if b.has_independent_parts(block) else _dependent(block, query)
@@ -92,6 +95,16 @@ def _by_diagram(block: b.Block, query: Query) -> Chance:
 
 def through(circuit: Circuit, chances: list[Chance]) -> Chance:
     return circuit.fold(IMPOSSIBLE, CERTAIN, lambda variable, works, fails: chances[variable].choose(works, fails))
+
+
+def _periodic_chains(block: b.Block) -> int:
+    if "periodic" not in block.memo:
+        block.memo["periodic"] = sum(copies * _periodic_chains(part) for copies, part in block.parts)
+        if isinstance(block, Chain) and block.space.discrete:
+            from rnsdsl.measures.markov.long_run import is_periodic
+
+            block.memo["periodic"] = is_periodic(block.space.graph)
+    return int(block.memo["periodic"])
 
 
 def has_repair(block: b.Block) -> bool:

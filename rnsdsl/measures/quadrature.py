@@ -7,7 +7,7 @@ import itertools
 import threading
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import mpmath
 
@@ -21,7 +21,7 @@ Real = Any  # mpmath's float
 
 _PRECISION_LOCK = threading.RLock()  # mpmath's precision is global, and a sweep's workers may be threads
 _RATIO = 8  # between the ends of a first panel
-_MOST_PANELS = 3_000
+_MOST_PANELS = 10_000
 _FARTHEST = 1_000  # panels to either side of one hour
 _MOST_EXTRA_DIGITS = 70
 
@@ -29,8 +29,8 @@ _MOST_EXTRA_DIGITS = 70
 def area_under_survival(chance_at: Callable[[Number], Chance]) -> Number:
     """Panels grow geometrically, so rates any distance apart cost only a few more of them.
 
-    Each panel takes a Clenshaw-Curtis rule, whose gap to the rule of half its order stands for the error. The rule
-    includes the panel's ends, so a falling curve cannot hide a step between two nodes.
+    Each panel takes a Clenshaw-Curtis rule, and the size of its highest Chebyshev coefficients stands for the error.
+    The rule includes the panel's ends, so a falling curve cannot hide a step between two nodes.
     """
     digits = max(current_run().digits, 15) + (8 if working_bits() == base_bits() else _MOST_EXTRA_DIGITS)
     with _PRECISION_LOCK, mpmath.workdps(digits + 15):
@@ -111,24 +111,34 @@ def _stays_down(curve: _Curve, time: Real, negligible: Real) -> bool:
 def _panel(curve: _Curve, low: Real, high: Real, order: int, enough: Real) -> tuple[Real, Real, Real, Real, Real]:
     """Minus the error, the two ends, the area, and the area's share of the curve's own uncertainty."""
     half, middle = (high - low) / 2, (high + low) / 2
-    area, gap, points = mpmath.inf, mpmath.inf, 8
+    roughness, points = mpmath.inf, 8
     while True:
-        nodes, weights = _rule(points, mpmath.mp.prec)
-        samples = [curve(middle + half * node) for node in nodes]
-        coarser, area = area, half * mpmath.fdot(weights, [height for height, _ in samples])
-        last_gap, gap, blur = gap, abs(area - coarser), 2 * half * max(doubt for _, doubt in samples)
+        rule = _rule(points, mpmath.mp.prec)
+        heights, doubts = zip(*(curve(middle + half * node) for node in rule.nodes), strict=True)
+        area, blur = half * mpmath.fdot(rule.weights, heights), 8 * half * max(doubts)
+        before, roughness = roughness, 4 * half * sum(abs(mpmath.fdot(wave, heights)) for wave in rule.last_waves)
         # Across a kink or a step, more nodes gain little, and halving the panel is the better buy.
-        if points >= order or gap <= enough + 2 * blur or (points > 16 and gap > last_gap / 100):
-            return -max(gap - 2 * blur, 0), low, high, area, 3 * blur
+        if points >= order or roughness <= enough + 2 * blur or roughness > before / 20:
+            return -max(roughness - 2 * blur, 0), low, high, area, 3 * blur
         points *= 2
 
 
+class _Rule(NamedTuple):
+    nodes: list[Real]
+    weights: list[Real]
+    last_waves: list[list[Real]]  # each gives one of the highest Chebyshev coefficients
+
+
 @cache
-def _rule(order: int, _bits: int) -> tuple[list[Real], list[Real]]:
+def _rule(order: int, _bits: int) -> _Rule:
     cosines = [mpmath.cospi(mpmath.mpf(k) / order) for k in range(2 * order)]
+    shares = [mpmath.mpf(1 if k in (0, order) else 2) / order for k in range(order + 1)]
     factors = [mpmath.mpf(1 if 2 * j == order else 2) / (4 * j * j - 1) for j in range(1, order // 2 + 1)]
-    weights = []
-    for k in range(order + 1):
-        waves = [cosines[2 * j * k % (2 * order)] for j in range(1, order // 2 + 1)]
-        weights.append((1 - mpmath.fdot(factors, waves)) * (1 if k in (0, order) else 2) / order)
-    return cosines[: order + 1], weights
+    weights = [
+        share * (1 - mpmath.fdot(factors, [cosines[2 * j * k % (2 * order)] for j in range(1, order // 2 + 1)]))
+        for k, share in enumerate(shares)
+    ]
+    waves = [
+        [share * cosines[j * k % (2 * order)] for k, share in enumerate(shares)] for j in range(order - 3, order + 1)
+    ]
+    return _Rule(cosines[: order + 1], weights, waves)

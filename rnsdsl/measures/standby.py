@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 
 from rnsdsl import limits
@@ -10,6 +9,7 @@ from rnsdsl.diagnostics import ModelError, error
 from rnsdsl.ir import blocks as b
 from rnsdsl.measures.closed_form import ages_as_spare, closed_form
 from rnsdsl.measures.exponentials import NoClosedForm
+from rnsdsl.measures.lives import weibull_hazard
 from rnsdsl.numeric.chance import CERTAIN, IMPOSSIBLE, Chance
 from rnsdsl.numeric.functions import divide, factorial, log2_size, power, tidy, total
 from rnsdsl.numeric.interval import Interval, Number, widen
@@ -90,13 +90,10 @@ def _cold_weibull(block: b.Standby, time: b.Time) -> Chance:
     hours = b.given_time(time)
     if isinstance(hours, float) or hours == 0:
         return CERTAIN if hours == 0 else IMPOSSIBLE
-    oldest = sum(
-        math.exp(min(700, float(life.shape) * math.log(float(hours) / float(life.scale))))
-        for m in members
-        for life in m
-    )
-    if oldest > _OLDEST:
-        raise error("this standby group is too far past its Weibull lives to be summed", "take it at an earlier time")
+    hazards = total(weibull_hazard(life, hours) for member in members for life in member)
+    if log2_size(hazards) > 20 or (oldest := float(hazards)) > _OLDEST:
+        cause = "a standby group of Weibull units is not supported this far past their lives"
+        raise error(cause, "give them Erlang lives, or ask only for earlier times and for the group's own mttf")
     wanted = min(working_bits(), 4 * base_bits())
     with precision(wanted + int(3 * oldest) + 20):
         ended = _all_ended(members, hours, wanted + int(1.5 * oldest))

@@ -10,7 +10,7 @@ import gmpy2
 
 from rnsdsl import limits
 from rnsdsl.numeric.functions import log2_size
-from rnsdsl.numeric.interval import Exact, Interval, Number, Raw, enclose
+from rnsdsl.numeric.interval import Exact, Interval, Number, Raw, enclose, magnitude
 from rnsdsl.numeric.order import TIE_BITS, Extended
 from rnsdsl.numeric.precision import Undecided, is_last_try
 from rnsdsl.runtime import current_run
@@ -39,11 +39,17 @@ def to_decimal(value: Extended, digits: int | None = None) -> Decimal:
         return decimal_context(digits).divide(_integer(value.numerator), _integer(value.denominator))
     if value.holds_zero:
         return _near_zero(value)
-    if abs(value.high[2]) > _DIRECT_EXPONENT:
-        shift = int(log2_size(value) * _LOG10_2)
+    if abs(size := log2_size(value)) > _DIRECT_EXPONENT:
+        if value.good_bits < 2 and size > MIN_EMIN:
+            raise Undecided
+        if size < MIN_EMIN:  # too small even for a Decimal
+            return Decimal((0, (0,), MIN_EMIN // 4))
+        shift = int(size * _LOG10_2)
         ten = enclose(10) ** abs(shift)
         scaled = to_decimal(value / ten if shift > 0 else value * ten, digits)
         return scaled.scaleb(shift, decimal_context(digits))
+    if min(magnitude(value.low), magnitude(value.high)) < size - 2:
+        raise Undecided
     for shown in range(digits, 0, -1):
         low, high = _round(value.low, shown), _round(value.high, shown)
         if low == high or (is_last_try() and value.good_bits > TIE_BITS + 4 * digits):  # or exactly half-way
@@ -62,7 +68,7 @@ def _near_zero(value: Interval) -> Decimal:
         return Decimal(0)
     if not is_last_try() or log2_size(value) > -TIE_BITS:
         raise Undecided
-    return Decimal((0, (0,), max(math.ceil(log2_size(value) * _LOG10_2) + 1, MIN_EMIN)))
+    return Decimal((0, (0,), math.ceil(max(log2_size(value), MIN_EMIN) * _LOG10_2 * (1 - 1e-12)) + 1))
 
 
 def _round(raw: Raw, digits: int) -> tuple[int, int]:
@@ -102,7 +108,7 @@ def rough(value: Extended) -> str:
         value = Interval(value.high, value.high, 0)
         return brief(to_decimal(value, 6))
     return brief(
-        to_decimal(value, 15) if not isinstance(value, int) or abs(value) < 10**18 else to_decimal(enclose(value), 3)
+        to_decimal(value, 15) if not isinstance(value, int) or abs(value) < 10**12 else to_decimal(enclose(value), 3)
     )
 
 

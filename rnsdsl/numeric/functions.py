@@ -29,7 +29,8 @@ from rnsdsl.numeric.precision import Undecided, working_bits
 
 _EXP, _EXPM1, _LN, _LOG1P, _SQRT, _GAMMA = range(10, 16)
 _LARGEST_BITS = math.ceil(limits.EXPONENT * math.log2(10))
-_VANISHING = from_int(-(10**15))  # below this, an exponential is only known to be tiny
+VANISHING_BITS = 200  # past a hazard of 2 to this power, an exponential is only known to be tiny
+_VANISHING = from_int(-(1 << VANISHING_BITS))
 _RATIONAL_BITS_PER_BIT = 4
 _GUARD = 12
 

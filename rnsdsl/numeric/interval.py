@@ -195,7 +195,7 @@ def with_complement(value: Number, complement: Number) -> Number:
 
 def magnitude(raw: Raw) -> int:
     """The n with 2^(n-1) <= |raw| < 2^n, and a very low number for 0."""
-    return raw[2] + raw[3] if raw[1] else -(1 << 80)
+    return raw[2] + raw[3] if raw[1] else -(1 << 400)
 
 
 def origin(value: Number) -> int:

@@ -45,17 +45,22 @@ def _order(left: Interval, right: Interval) -> int | None:
 def _agreement(value: Interval, other: Interval) -> int:
     if not (value.holds_zero or other.holds_zero):
         return value.good_bits
-    # Zero has no digits to agree on, so the distance from it must be out of any model's reach.
+    # Zero has no digits to agree on. What cancellation leaves lies on both sides of it, and as near as the precision
+    # allows; anything else is a true value too small to compute.
     distance = -max(magnitude(value.low), magnitude(value.high))
-    return min(distance, working_bits()) if distance > working_bits() // 2 else 0
+    if not value.low[1] and not value.high[1]:
+        return working_bits()
+    is_cancellation = value.low[0] and value.high[1] and not value.high[0] and not value.estimated
+    return (
+        min(distance, working_bits()) if is_cancellation and working_bits() // 2 < distance < 64 * working_bits() else 0
+    )
 
 
 def assume_equal(agreeing_bits: int) -> None:
     """Accept, and say so, that two values which no try could tell apart are equal."""
     if not is_last_try() or agreeing_bits < TIE_BITS:
         raise Undecided
-    digits = agreeing_bits * 3 // 10
-    note(f"Values that agree to more than {digits - digits % (100 if digits > 100 else 10):,} digits count as equal.")
+    note(f"Values that agree to over {200 if agreeing_bits > 670 else 60} digits are taken as equal.")
 
 
 def sign(value: Extended) -> int:

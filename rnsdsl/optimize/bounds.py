@@ -34,7 +34,10 @@ class Grid:
             cells, left = max(1, int(cells / (rooms[number] / self.steps[number] + 1))), left - 1
         self.is_finest = all(are_whole) and bool((self.steps == 1).all())
         self.shape = tuple(int(room / step + 1e-6) + 1 for room, step in zip(rooms, self.steps, strict=True))
-        self.usage = [np.floor(each / self.steps).astype(np.int64) for each in usage]
+        self.usage = [
+            np.floor(np.minimum(each, self.steps * (np.array(self.shape) + 1)) / self.steps).astype(np.int64)
+            for each in usage
+        ]
 
     def cells(self, left: Array) -> Array:
         """The flat cell of each row of budgets."""

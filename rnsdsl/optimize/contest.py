@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
@@ -20,12 +21,12 @@ from rnsdsl.numeric.interval import Rational
 from rnsdsl.numeric.precision import Undecided, refine
 from rnsdsl.optimize.conflicts import conflicts
 from rnsdsl.optimize.describe import StepLog, described, shortfall
-from rnsdsl.optimize.exact import ExactSolver, Strategy, Unproved
+from rnsdsl.optimize.exact import ExactSolver, Strategy, Unproved, refuse_if_too_large
 from rnsdsl.optimize.greedy import Descent
 from rnsdsl.optimize.incumbent import Incumbent
 from rnsdsl.optimize.problem import Task
 from rnsdsl.results import Conflict, GoalResult, Method, Result
-from rnsdsl.runtime import OutOfTime, note
+from rnsdsl.runtime import OutOfTime, deadline, note
 
 
 class Contest:
@@ -40,7 +41,7 @@ class Contest:
         self._incumbents: dict[Method, Incumbent] = {}
         self._conflicts: tuple[Conflict, ...] = ()
 
-    def run_greedy(self, with_steps: bool) -> None:
+    def run_greedy(self, with_steps: bool, is_alone: bool) -> None:
         """The exact methods start from its design even where it is not asked for, so they always give the same one."""
         began, is_finished = time.perf_counter(), False
         attempts: list[tuple[Descent, StepLog | None]] = []
@@ -52,7 +53,8 @@ class Contest:
             descent.run(log.begin if log else lambda _: None, log.record if log else lambda *_: None)
 
         try:
-            refine(descend, tries=3)
+            refine(lambda: self.task.problem if is_alone else refuse_if_too_large(self.task.problem))
+            self._descend(descend, is_alone)
             is_finished = True
         except OutOfTime:
             pass
@@ -63,7 +65,8 @@ class Contest:
             descent, log = attempts[0] if attempts else (None, None)
             design = descent.design if descent else None
             if design is not None and not is_finished:  # it may have been stopped half-way through a step
-                design = design if certain(partial(self._is_feasible, design), self.site) else None
+                with deadline(math.inf):
+                    design = design if certain(partial(self._is_feasible, design), self.site) else None
             self.designs["greedy"] = design
             self._results["greedy"] = Result(
                 status="unknown" if design is None else "feasible",
@@ -73,6 +76,18 @@ class Contest:
                 start=log.start if log else None,
                 steps=tuple(log.steps) if log else (),
             )
+
+    def _descend(self, descend: Callable[[], None], is_alone: bool) -> None:
+        try:
+            try:
+                refine(descend, tries=2)
+            except Undecided:
+                refine(descend)
+        except ModelError as failure:
+            if is_alone:
+                raise
+            # Greedy passes through designs that the limits rule out. The exact method meets any mistake that matters.
+            note(f"Goal {self.name}: greedy stopped, since {failure.diagnostics[0].cause}.")
 
     def _is_feasible(self, design: Design) -> bool:
         return self.task.problem.is_feasible(design)

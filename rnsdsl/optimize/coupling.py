@@ -3,56 +3,23 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 from rnsdsl import limits
 from rnsdsl.diagnostics import ModelError
 from rnsdsl.evaluate.open import Apply, Branch, Decision, Deferred, Value
-from rnsdsl.optimize.formula import Formula, Part, Term, combinations, in_order
+from rnsdsl.optimize.formula import Group, combinations, connected, in_order
 from rnsdsl.optimize.problem import Problem
-
-Group = tuple[Decision, ...]
 
 _COMFORTABLE = 3_000  # combinations that are quicker listed than branched on
 _CASE_OVERHEAD = 100  # what solving one more case costs, in listed options
 _MOST_PIVOTS = 12
 
 
-def leaves(formulas: Iterable[Formula]) -> Iterator[Term | Part]:
-    """Each term and leaf that depends on a decision, once."""
-    pending, seen = [piece for formula in formulas for piece in formula.pieces()][::-1], set()
-    while pending:
-        piece = pending.pop()
-        if piece not in seen and piece.decisions:
-            seen.add(piece)
-            if isinstance(piece, Part) and piece.children:
-                pending += reversed(piece.children)
-            else:
-                yield piece
-
-
-def connected(links: Iterable[Group]) -> list[Group]:
-    """The decisions that are linked, directly or not, as they were declared."""
-    groups: dict[Decision, list[Decision]] = {}
-    for link in links:
-        largest = max((groups.setdefault(each, [each]) for each in link), key=len, default=[])
-        for other in [groups[each] for each in link]:
-            if groups[other[0]] is not largest:
-                largest += other
-                groups.update(dict.fromkeys(other, largest))
-    distinct = {id(group): group for group in groups.values()}.values()
-    return sorted((in_order(group) if len(group) > 1 else tuple(group) for group in distinct), key=lambda g: g[0].order)
-
-
-def links_of(problem: Problem) -> list[Group]:
-    formulas = (*problem.objectives, *(limit.formula for limit in problem.limits))
-    return list(dict.fromkeys(leaf.decisions for leaf in leaves(formulas)))
-
-
 def pivots(problem: Problem) -> Group:
     """Decisions that hold a large group together, such as one count that every stage uses. Empty if there are none."""
-    links = links_of(problem)
-    group = max(connected(links), key=combinations, default=())
+    links = problem.links
+    group = max(problem.groups, key=combinations, default=())
     if combinations(group) <= _COMFORTABLE:
         return ()
     members = set(group)
@@ -81,7 +48,7 @@ def _steering(problem: Problem, group: Group, elsewhere: int) -> Group:
                 case = Problem(
                     problem.statement, problem.fixed | {each: each.domain[end] for each in candidate}, problem
                 )
-                rest = [each for each in connected(links_of(case)) if each[0] in group]
+                rest = [each for each in case.groups if each[0] in group]
             except ModelError:
                 continue
             work = max(work, combinations(candidate) * (sum(map(combinations, rest)) + elsewhere))

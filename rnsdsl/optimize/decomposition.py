@@ -9,13 +9,13 @@ from rnsdsl.diagnostics import ModelError
 from rnsdsl.evaluate import kinds
 from rnsdsl.evaluate import operators as op
 from rnsdsl.evaluate.builtins import arithmetic
-from rnsdsl.evaluate.builtins.measures import amount_of, probability_of, time_of
-from rnsdsl.evaluate.open import Apply, Value, is_open
+from rnsdsl.evaluate.builtins.measures import MEASURES, amount_of, probability_of, time_of
+from rnsdsl.evaluate.open import Apply, Decision, Value, is_open
 from rnsdsl.measures.probability import Query
 from rnsdsl.numeric import functions
 from rnsdsl.numeric.chance import Chance
 from rnsdsl.numeric.functions import divide, tidy
-from rnsdsl.numeric.interval import Number
+from rnsdsl.numeric.interval import Number, Rational
 from rnsdsl.numeric.order import compare, sign
 from rnsdsl.optimize.amounts import Amounts, Share
 from rnsdsl.optimize.formula import Formula, Limit, Part, Risk, Structure, combinations
@@ -32,6 +32,13 @@ _RELATIONS: dict[Callable[..., Value], tuple[tuple[int, ...], bool]] = {
     op.greater: ((-1,), True),
     op.equal: ((1, -1), False),
 }
+_OPPOSITES: dict[Callable[..., Value], Callable[..., Value]] = {
+    op.at_most: op.greater,
+    op.less: op.at_least,
+    op.at_least: op.less,
+    op.greater: op.at_most,
+}
+_NUMERIC = (op.add, op.subtract, op.multiply, op.divide, op.power, arithmetic.sum_of, *MEASURES)
 _LOGARITHMS: dict[Callable[..., Value], Callable[[Number], Number]] = {
     arithmetic.ln: functions.exp,
     arithmetic.log2: lambda value: functions.power(2, value),
@@ -46,6 +53,13 @@ class Layer(NamedTuple):
     direction: int
     forward: Callable[[Number], Number]
     inverse: Callable[[Number], Number | None]
+
+
+def _power_layer(base: Value, exponent: Number) -> Layer:
+    def root(value: Number) -> Number | None:
+        return functions.power(value, divide(1, exponent)) if sign(value) >= 0 else None
+
+    return Layer(base, 1, lambda value: functions.power(value, exponent), root)
 
 
 class Decomposer:
@@ -111,6 +125,8 @@ class Decomposer:
                 if len(items) == 1 and is_call(items[0], function) and items[0].operands == operands
                 else [(1, each) for each in items]
             )
+        if function is arithmetic.length and is_call(operands[0], op.concatenate):
+            return [(1, Apply(function, (each,), value.site)) for each in operands[0].operands]
         if function is amount_of:
             key = id(operands[0]), operands[1]
             if key not in self._shares:
@@ -178,6 +194,9 @@ class Decomposer:
             return None
         if value.function in _LOGARITHMS:
             return Layer(value.operands[0], 1, value.function, _LOGARITHMS[value.function])
+        if value.function in (op.power, arithmetic.sqrt) and is_call(value.operands[0], probability_of, amount_of):
+            exponent = self._constant(value.operands[1]) if value.function is op.power else Rational(1, 2)
+            return _power_layer(value.operands[0], exponent) if exponent is not None and sign(exponent) > 0 else None
         if value.function is op.divide and is_call(value.operands[1], probability_of, amount_of):
             top = self._constant(value.operands[0])
             if top is not None and sign(top) > 0:
@@ -197,17 +216,37 @@ class Decomposer:
 
     def limits(self, condition: Condition) -> list[Limit]:
         test = self.reach.through_branches(condition.test)
+        if is_call(test, op.negation) and is_call(inner := self.reach.through_branches(test.operands[0]), *_OPPOSITES):
+            test = Apply(_OPPOSITES[inner.function], inner.operands, test.site)
         if is_call(test, *_RELATIONS) and not (test.function is op.equal and not self._are_numbers(test.operands)):
             directions, strict = _RELATIONS[test.function]
             left, right, flip = self._unwrapped(*test.operands)
-            return [Limit(self.formula((d * flip, left), (-d * flip, right)), strict, condition) for d in directions]
+            sides = [(left, right) if direction * flip > 0 else (right, left) for direction in directions]
+            return [
+                Limit(self.formula((1, low), (-1, high)), strict, condition)
+                for lows, highs in sides
+                for low in self._each(lows, arithmetic.greatest)
+                for high in self._each(highs, arithmetic.least)
+            ]
         broken = Apply(lambda met: int(not op.all_true(met)), (test,), condition.site)
         return [Limit(self.formula((1, broken)), False, condition)]
 
+    def _each(self, value: Value, extreme: Callable[..., Value]) -> list[Value]:
+        """`max(x) <= 3` is a limit on each of x."""
+        if not is_call(value, extreme):
+            return [value]
+        operands = (
+            value.operands[0] if len(value.operands) == 1 and kinds.is_list(value.operands[0]) else value.operands
+        )
+        is_plain = all(
+            isinstance(each, Decision) or is_call(each, *_NUMERIC) or self._constant(each) is not None
+            for each in operands
+        )
+        return list(operands) if operands and is_plain else [value]
+
     def _are_numbers(self, sides: tuple[Value, ...]) -> bool:
         """`==` also compares texts, rows and lists."""
-        arithmetical = (op.add, op.subtract, op.multiply, arithmetic.sum_of, amount_of)
-        return any(is_call(side, *arithmetical) or self._constant(side) is not None for side in sides)
+        return any(is_call(side, *_NUMERIC) or self._constant(side) is not None for side in sides)
 
     def _unwrapped(self, left: Value, right: Value) -> tuple[Value, Value, int]:
         """`-log10(q) >= 9` as a limit on q."""

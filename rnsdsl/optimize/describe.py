@@ -29,7 +29,7 @@ def described(task: Task, design: Design, name: str) -> dict[str, Any]:
     """A `Result`'s figures, from the model as written and not from the optimisers' formulas. So is the last check."""
     statement, binding = task.statement, task.instance.binding(design)
     try:
-        objective = once_known(resolve(statement.objective, binding), kinds.number, statement.site)
+        objective = once_known(resolve(statement.objective, binding), kinds.extended, statement.site)
         if not all(operators.all_true(resolve(each.test, binding)) for each in statement.conditions):
             raise AssertionError("a design that breaks a limit was about to be reported")
         found: dict[str, Any] = {

@@ -12,9 +12,9 @@ from rnsdsl.diagnostics import ModelError, listed
 from rnsdsl.evaluate.open import Decision
 from rnsdsl.numeric.digits import rough
 from rnsdsl.optimize import dp, milp
-from rnsdsl.optimize.coupling import Group, connected, links_of, pivots
+from rnsdsl.optimize.coupling import pivots
 from rnsdsl.optimize.folding import fold, prune_all
-from rnsdsl.optimize.formula import Formula, combinations, in_order
+from rnsdsl.optimize.formula import Formula, Group, combinations, in_order
 from rnsdsl.optimize.incumbent import Incumbent
 from rnsdsl.optimize.knapsack import Knapsack
 from rnsdsl.optimize.listing import Pruner, list_options
@@ -57,7 +57,7 @@ class ExactSolver:
     def _solve(self, problem: Problem) -> None:
         shared = pivots(problem)
         if not shared:
-            self._solve_case(problem, problem.objectives)
+            self._solve_case(problem)
             return
         self._cases += combinations(shared)
         if self._cases > limits.CASES:
@@ -71,9 +71,9 @@ class ExactSolver:
             if all(rule.holds(case) for rule in rules):
                 self._solve(Problem(problem.statement, problem.fixed | case, problem))
 
-    def _solve_case(self, problem: Problem, objectives: list[Formula]) -> None:
+    def _solve_case(self, problem: Problem) -> None:
         try:
-            listing = list_options(problem, objectives)
+            listing = list_options(problem, self.incumbent.value)
             fold(listing, force=self.strategy == "dp")
         except Infeasible:
             return
@@ -140,11 +140,17 @@ class ExactSolver:
             self.proof = "solver"
 
 
+def refuse_if_too_large(problem: Problem) -> None:
+    """At once, and not after greedy has taken its time."""
+    if max(map(combinations, problem.groups), default=0) > limits.OPTIONS:
+        check_size(problem)
+
+
 def check_size(problem: Problem) -> list[Group]:
     """The groups of decisions that are listed together in one case. Refuses a goal that is too large."""
     while shared := pivots(problem):
         problem = Problem(problem.statement, problem.fixed | {each: each.domain[-1] for each in shared}, problem)
-    groups, pruner = connected(links_of(problem)), Pruner(problem.limits)
+    groups, pruner = problem.groups, Pruner([limit.formula for limit in problem.limits])
     try:
         for group in groups:
             pruner.candidates(group)

@@ -22,6 +22,7 @@ from rnsdsl.optimize.statement import Condition
 from rnsdsl.runtime import checkpoint
 
 T = TypeVar("T")
+Group = tuple[Decision, ...]
 
 
 def in_order(decisions: Iterable[Decision]) -> tuple[Decision, ...]:
@@ -218,3 +219,29 @@ class Limit:
 
     def holds(self, design: Design) -> bool:
         return self.allows(self.formula.value(design))
+
+
+def leaves(formulas: Iterable[Formula]) -> Iterator[Term | Part]:
+    """Each term and leaf that depends on a decision, once."""
+    pending, seen = [piece for formula in formulas for piece in formula.pieces()][::-1], set()
+    while pending:
+        piece = pending.pop()
+        if piece not in seen and piece.decisions:
+            seen.add(piece)
+            if isinstance(piece, Part) and piece.children:
+                pending += reversed(piece.children)
+            else:
+                yield piece
+
+
+def connected(links: Iterable[Group]) -> list[Group]:
+    """The decisions that are linked, directly or not, as they were declared."""
+    groups: dict[Decision, list[Decision]] = {}
+    for link in links:
+        largest = max((groups.setdefault(each, [each]) for each in link), key=len, default=[])
+        for other in [groups[each] for each in link]:
+            if groups[other[0]] is not largest:
+                largest += other
+                groups.update(dict.fromkeys(other, largest))
+    distinct = {id(group): group for group in groups.values()}.values()
+    return sorted((in_order(group) if len(group) > 1 else tuple(group) for group in distinct), key=lambda g: g[0].order)

@@ -6,6 +6,7 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,7 @@ from rnsdsl.evaluate.instance import Design
 from rnsdsl.ir.chains import Array
 from rnsdsl.numeric.chance import Chance
 from rnsdsl.numeric.interval import Number
-from rnsdsl.optimize.coupling import Group, connected, leaves
-from rnsdsl.optimize.formula import Formula, Limit, Part, Redundant, Term, combinations
+from rnsdsl.optimize.formula import Formula, Group, Limit, Part, Redundant, Term, combinations, leaves
 from rnsdsl.optimize.problem import Problem
 from rnsdsl.optimize.scale import Scale
 from rnsdsl.optimize.stages import Infeasible, Listing, Row, Stage, TooLarge
@@ -46,9 +46,9 @@ class _Contents:
         self.limits: list[Limit] = []
 
 
-def list_options(problem: Problem, objectives: list[Formula]) -> Listing:
-    everything = list(leaves([*objectives, *(limit.formula for limit in problem.limits)]))
-    groups = connected(dict.fromkeys(leaf.decisions for leaf in everything))
+def list_options(problem: Problem, to_match: Number | None = None) -> Listing:
+    """Options may be left out that cannot be part of a design with an objective of `to_match` or less."""
+    groups = problem.groups
     contents = {group: _Contents() for group in groups}
     home = {decision: contents[group] for group in groups for decision in group}
     shared_limits: list[Limit] = []
@@ -58,14 +58,17 @@ def list_options(problem: Problem, objectives: list[Formula]) -> Listing:
             raise Infeasible
         if homes:
             (home[limit.formula.decisions[0]].limits if len(homes) == 1 else shared_limits).append(limit)
-    listing = Listing(problem, objectives, shared_limits, [])
+    listing = Listing(problem, problem.objectives, shared_limits, [])
     for formula in listing.formulas:
         for weight, term in formula.terms:
             home[term.decisions[0]].terms[formula].append((weight, term))
     for leaf in leaves(listing.formulas):
         if isinstance(leaf, Part):
             home[leaf.decisions[0]].parts.append(leaf)
-    pruner = Pruner(problem.limits)
+    objective, limiting = problem.objective, [limit.formula for limit in problem.limits]
+    pruner = Pruner(
+        limiting if to_match is None else [*limiting, replace(objective, constant=objective.constant - to_match)]
+    )
     candidates = [pruner.candidates(group) for group in groups]  # all first, so that a refusal comes at once
     values: dict[Formula, list[tuple[Stage, list[Number]]]] = defaultdict(list)
     count, done = sum(map(len, candidates)), 0
@@ -144,9 +147,10 @@ def _row(formula: Formula, values: list[tuple[Stage, list[Number]]], limit: Limi
 class Pruner:
     """Extends partial designs one decision at a time, dropping those that a limit surely rules out."""
 
-    def __init__(self, limits_: list[Limit]) -> None:
+    def __init__(self, limiting: list[Formula]) -> None:
+        """Each formula is to be at most 0."""
         self._formulas: dict[object, list[Formula]] = defaultdict(list)
-        self._all = [limit.formula for limit in limits_ if not limit.formula.risks]
+        self._all = [formula for formula in limiting if not formula.risks]
         self._budgets: dict[Formula, dict[object, _Budget]] = {}
 
     def candidates(self, group: Group) -> list[tuple[int, ...]]:

@@ -59,7 +59,7 @@ def solve(problem: Screened, incumbent: Incumbent, most_nodes: int | None = None
     from pyomo.contrib.solver.solvers.highs import Highs
 
     model = build(problem)
-    options: dict[str, object] = {"threads": 1, "mip_feasibility_tolerance": 1e-9, "output_flag": False}
+    options: dict[str, object] = {"mip_feasibility_tolerance": 1e-9, "output_flag": False}
     if most_nodes:
         options |= {"mip_max_nodes": most_nodes, "mip_heuristic_effort": 0.0, "mip_allow_restart": False}
         options |= {

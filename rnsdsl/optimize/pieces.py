@@ -13,9 +13,12 @@ from rnsdsl.evaluate import kinds
 from rnsdsl.evaluate.instance import Design
 from rnsdsl.evaluate.open import Apply, Binding, Decision, Site, Unfixed, Value, resolve
 from rnsdsl.evaluate.reach import Reach
+from rnsdsl.numeric.interval import Number
 from rnsdsl.optimize.formula import Term
 
 T = TypeVar("T")
+
+_ENDLESS = 10**250
 
 
 def is_call(value: Value, *functions: Callable[..., Value]) -> bool:
@@ -51,9 +54,14 @@ class Pieces:
     def term(self, value: Value, is_amount: bool = False) -> Term:
         if value not in self._terms:
             plain = value if isinstance(value, Decision) and isinstance(value.domain, range) else None
-            compute = itemgetter(plain) if plain else self.function(value, kinds.number)
+            compute = itemgetter(plain) if plain else self.function(value, _finite)
             self._terms[value] = Term(self.reach.decisions(value), compute, is_amount, plain)
         return self._terms[value]
+
+
+def _finite(value: Value) -> Number:
+    """An infinite mean life only has to outrank every other."""
+    return _ENDLESS if isinstance(value, float) else kinds.number(value)
 
 
 def _with_values(failure: ModelError, design: Design) -> ModelError:

@@ -16,7 +16,7 @@ from rnsdsl.numeric.interval import Number
 from rnsdsl.numeric.order import compare
 from rnsdsl.numeric.precision import working_bits
 from rnsdsl.optimize.decomposition import Decomposer, Layer
-from rnsdsl.optimize.formula import Formula, Limit, Structure
+from rnsdsl.optimize.formula import Formula, Group, Limit, Structure, connected, leaves
 from rnsdsl.optimize.pieces import Pieces, is_call
 from rnsdsl.optimize.statement import Statement, state
 
@@ -72,6 +72,17 @@ class Problem:
         except ModelError:
             return None
         return structure
+
+    @cached_property
+    def links(self) -> list[Group]:
+        """The sets of decisions that meet in one term or leaf."""
+        formulas = (*self.objectives, *(limit.formula for limit in self.limits))
+        return list(dict.fromkeys(leaf.decisions for leaf in leaves(formulas)))
+
+    @cached_property
+    def groups(self) -> list[Group]:
+        """The decisions that have to be listed together."""
+        return connected(self.links)
 
     def amount(self, resource: str) -> Formula:
         if resource not in self._amounts:

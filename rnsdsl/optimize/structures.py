@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from rnsdsl.evaluate import kinds, operators
 from rnsdsl.evaluate.builtins import blocks as makers
 from rnsdsl.evaluate.builtins.units import make_unit
-from rnsdsl.evaluate.open import Apply, Branch, Decision, OpenChain, Value
+from rnsdsl.evaluate.open import Apply, Branch, Decision, OpenChain, Site, Value
 from rnsdsl.ir import blocks as b
 from rnsdsl.measures.network import network_of
 from rnsdsl.measures.probability import Query, chance, is_series_of_channels
@@ -24,6 +24,8 @@ _GATES = (makers.make_series, makers.make_parallel, makers.make_at_least, makers
 _FEW_COMBINATIONS = 16
 _MOST_COPIES = 64
 _MOST_PLAIN_COPIES = 1_000  # a power in doubles loses that many roundings
+_MOST_LISTED = 5_000
+_MOST_PLACES = 12
 _MOST_SWITCHES = 4
 
 Maker = Callable[..., b.Block]
@@ -128,12 +130,34 @@ class _Skeletons:
                 return operators.multiply(count, self._members(copies[1], gate))
         if can_gather:
             return self._slot(Apply(gate.function, (value,), gate.site))
+        if (
+            copies
+            and gate.function is makers.make_at_least
+            and _is_one_block(copies[1])
+            and combinations(self.reach.decisions(gate)) > _MOST_LISTED
+        ):
+            return self._places(*copies, gate.site)
         raise _Opaque
+
+    def _places(self, count: Value, block: Value, site: Site) -> tuple[b.Block, ...]:
+        """A count of members as that many places, of which the empty ones never work."""
+        if (
+            not isinstance(count, Decision)
+            or not isinstance(count.domain, range)
+            or not 0 <= count.domain[0] <= count.domain[-1] <= _MOST_PLACES
+        ):
+            raise _Opaque
+        places = range(1, count.domain[-1] + 1)
+        return tuple(self._slot(Apply(_if_filled, (count, place, block), site)) for place in places)
 
     def _slot(self, value: Value) -> _Slot:
         hardware = sorted(self.reach.hardware(value), key=lambda each: each.label)
         mentions = (self.block(self.reach.shared[each]) for each in hardware)
         return _Slot(value, tuple(each for each in mentions if isinstance(each, b.Shared)), {})
+
+
+def _if_filled(count: int, place: int, block: b.Block) -> b.Block:
+    return block if count >= place else b.Parallel(())
 
 
 def _as_list(value: Value) -> tuple[Value, ...]:

@@ -61,7 +61,7 @@ def prism_text(view: View) -> str:
             "export a smaller one with --set",
         )
     lines = [
-        f"// {printable(space.name)}: {size} states. {'Time counts steps.' if space.discrete else 'Rates are per hour.'}",
+        f"// {printable(space.name)}: {size} states. {'Time is in steps.' if space.discrete else 'Rates are per hour.'}",
         '// Availability: S=? [ "up" ]    Unreliability: P=? [ F<=T "down" ]',
         '// Mean life: R{"time"}=? [ F "down" ]',
         "dtmc" if space.discrete else "ctmc",

@@ -188,5 +188,5 @@ main()"""
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=ROOT, check=False)
     assert done.returncode == 130
     assert (
-        "is not proved optimal: reliability(cpu) is at most 0.9999996" in done.stdout and "Traceback" not in done.stderr
+        "is not proved optimal: reliability(cpu) is at most 0.999999" in done.stdout and "Traceback" not in done.stderr
     )

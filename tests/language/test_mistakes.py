@@ -34,7 +34,7 @@ def test_message(model, monkeypatch):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("report r = " + "(" * 100_000, "never closed"),
+        ("report r = " + "(" * 100_000, "nested more than"),
         ("report r = " + "[" * 20_000 + "]" * 20_000, "nested more than"),
         ("report r = " + "-" * 20_000 + "1", "nested more than"),
         ("report r = " + "2^" * 20_000 + "1", "nested more than"),

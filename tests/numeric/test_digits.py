@@ -89,7 +89,7 @@ def test_an_equality_that_no_precision_can_prove_is_noted():
     solution = rnsdsl.loads("report r = floor(ln(8) / ln(2))  report zero = sqrt(2) * sqrt(8) - 4").solve()
     assert solution.reports == {"r": 3, "zero": 0}
     assert plain(solution.reports["zero"]).startswith("0e-")
-    assert ["count as equal" in solution.notes[0], "only known to be within" in solution.notes[1]] == [True, True]
+    assert ["taken as equal" in solution.notes[0], "only known to be within" in solution.notes[1]] == [True, True]
 
 
 def test_division_by_an_irrational_zero():

@@ -94,14 +94,14 @@ def test_the_page_has_every_part_and_needs_no_other_file(tmp_path):
 
 
 def test_importances_in_a_network():
-    from rnsdsl.ir.blocks import Fixed, Parallel, Series, Unit
+    from rnsdsl.ir.blocks import Copies, Fixed, Parallel, Unit
     from rnsdsl.measures.importance import importances
     from rnsdsl.measures.probability import Query
     from rnsdsl.numeric.chance import Chance
     from rnsdsl.numeric.interval import Rational
 
     a, b, c = (Unit(Fixed(Chance.of_failing(Rational(1, n)))) for n in (2, 5, 10))
-    found, in_series = importances(Parallel(((1, a), (1, Parallel(((1, b),))), (1, Series(((1, c),))))), Query(None))
+    found, in_series = importances(Parallel(tuple(Copies(1, each) for each in (a, b, c))), Query(None))
     assert not in_series
     assert_close([[each.birnbaum, each.share] for each in found], [["1/50", 1], ["1/20", 1], ["1/10", 1]])
 

@@ -51,11 +51,23 @@ def product_of(*arguments: Value) -> Value:
     return reduce(operators.multiply, _flattened(arguments), 1)
 
 
-def _extreme(arguments: tuple[Value, ...], greatest: bool) -> Extended:
+def _candidates(arguments: tuple[Value, ...]) -> list[Extended]:
     values = _flattened(arguments)
     if not values:
         raise error("an empty list has no least or greatest item", "check the list's range and its `where`")
-    return (max if greatest else min)(values, key=cmp_to_key(order.compare))
+    return values
+
+
+def least(*arguments: Value) -> Extended:
+    return min(_candidates(arguments), key=cmp_to_key(order.compare))
+
+
+def greatest(*arguments: Value) -> Extended:
+    return max(_candidates(arguments), key=cmp_to_key(order.compare))
+
+
+def length(values: Value) -> int:
+    return kinds.length(kinds.sequence(values))
 
 
 def _binomial(top: Value, bottom: Value) -> int:
@@ -91,11 +103,8 @@ def _log_grid(first: Value, last: Value, count: Value) -> tuple[Number, ...]:
 
 @builtin("len(list)")
 def _len(call: Invocation) -> Value:
-    def count(values: Value) -> int:
-        return kinds.length(kinds.sequence(values))
-
     values = call.arguments[0]
-    return len(values) if isinstance(values, OpenList) else call.apply(count, values)
+    return len(values) if isinstance(values, OpenList) else call.apply(length, values)
 
 
 plain("exp(x)", exp)
@@ -109,8 +118,8 @@ plain("abs(x)", lambda value: -value if order.sign(number(value)) < 0 else value
 plain("mod(x, divisor)", _modulo, 2, 2)
 plain("binomial(n, k)", _binomial, 2, 2)
 plain("bits(m)", lambda modulus: (kinds.whole(modulus, "a modulus", least=2) - 1).bit_length())
-plain("min(a, b, ...)", lambda *values: _extreme(values, greatest=False), most=None)
-plain("max(a, b, ...)", lambda *values: _extreme(values, greatest=True), most=None)
+plain("min(a, b, ...)", least, most=None)
+plain("max(a, b, ...)", greatest, most=None)
 plain("sum(list)", sum_of, most=None)
 plain("product(list)", product_of, most=None)
 plain("linear_grid(first, last, count)", _linear_grid, 3, 3)

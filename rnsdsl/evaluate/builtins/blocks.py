@@ -99,7 +99,7 @@ def _rns(call: Invocation) -> Value:
     def over(moduli: Moduli) -> Value:
         channels = call.arguments[1]
         if isinstance(channels, Let | Markov):
-            channels = make_list([call.call_function(channels, (m,), {}, call.site) for m in moduli.all])
+            channels = make_list([call.context.call_function(channels, (m,), {}, call.site) for m in moduli.all])
         elif isinstance(channels, b.Block):
             raise kinds.mismatch(
                 channels, "a function of the modulus", "define `block channel(m) = ...` and pass `channel`"

@@ -35,9 +35,13 @@ def checked_rows(matrix: Value, discrete: bool, source: Source) -> Rows:
             cause = f"the matrix is not square: it has {len(rows)} rows, but row {number}{where} has {len(row)} entries"
             raise error(cause, "give each state one row and one column")
     check = _probabilities if discrete else _rates
-    checked = (check([kinds.number(cell) for cell in row], i, f"row {i + 1}{where}") for i, row in enumerate(rows))
+    checked = (
+        check([cell if type(cell) is int else kinds.number(cell) for cell in row], i, f"row {i + 1}{where}")
+        for i, row in enumerate(rows)
+    )
     return tuple(
-        tuple((j, cell) for j, cell in enumerate(row) if j != i and sign(cell)) for i, row in enumerate(checked)
+        tuple((j, cell) for j, cell in enumerate(row) if cell and j != i and sign(cell))
+        for i, row in enumerate(checked)
     )
 
 

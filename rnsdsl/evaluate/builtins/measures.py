@@ -60,6 +60,10 @@ def amount_of(members: Value, resource: str) -> Number:
     return amount(Series(kinds.members(members)), resource)
 
 
+def at_mission(now: Instant, mission: Number) -> Instant:
+    return now if now.in_formula else Instant(mission)
+
+
 def current_time(now: Instant) -> Number:
     if not now.in_formula:
         remedy = "for the mission time write `mission`; for a life that changes, unit(reliability = ...)"
@@ -72,7 +76,7 @@ def current_time(now: Instant) -> Number:
 
 
 def _when(call: Invocation) -> Value:
-    return call.checked(1, kinds.non_negative, "a time") if len(call.arguments) > 1 else NOW
+    return call.checked(1, kinds.non_negative, "a time") if len(call.arguments) > 1 else call.context.now
 
 
 def _register(name: str, side: Side) -> None:

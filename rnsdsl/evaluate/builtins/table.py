@@ -4,12 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from rnsdsl.diagnostics import Span
 from rnsdsl.evaluate.open import Site, Value, apply
 from rnsdsl.ir.expressions import Call
 from rnsdsl.ir.program import Signature
+
+
+class Context(Protocol):
+    """What a built-in may ask of the evaluator."""
+
+    resources: tuple[str, ...]
+
+    @property
+    def now(self) -> Value: ...
+
+    def call_function(
+        self, function: Value, arguments: tuple[Value, ...], keywords: dict[str, Value], site: Site
+    ) -> Value: ...
 
 
 @dataclass(slots=True)
@@ -20,8 +33,7 @@ class Invocation:
     arguments: tuple[Value, ...]
     keywords: dict[str, Value]
     caller: Site | None
-    resources: tuple[str, ...]
-    call_function: Callable[[Value, tuple[Value, ...], dict[str, Value], Site], Value]
+    context: Context
 
     @property
     def site(self) -> Site:

@@ -65,7 +65,7 @@ def make_unit(life: Life, names: tuple[str, ...], amounts: tuple[Number, ...], d
 
 def unit_with(call: Invocation, life: Value) -> Value:
     """A unit with this life, and with the call's resources, `dormant` and `repair`."""
-    names = tuple(name for name in call.resources if name in call.keywords)
+    names = tuple(name for name in call.context.resources if name in call.keywords)
     amounts = make_list([call.checked(name, kinds.non_negative, f"a unit's {name}") for name in names])
     dormant = call.checked("dormant", kinds.non_negative, "a dormant failure rate", default=0)
     repair = call.checked("repair", kinds.non_negative, "a repair rate", default=0)

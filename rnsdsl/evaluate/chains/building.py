@@ -13,20 +13,20 @@ from rnsdsl.measures.markov.graphs import explore
 from rnsdsl.numeric.digits import rough
 
 _FEW_STATES = 200
+_MOST_AXES = 32  # of a numpy array
 
 
 def build_space(template: Template, binding: Binding) -> StateSpace:
     """With arrays over all declared states, unless those are very few or too many; then state by state."""
     states = States(template, binding)
-    grid = Grid(states)
-    if _FEW_STATES < grid.size <= limits.DECLARED_STATES:
+    grid = Grid(states) if all(len(each.indices) <= _MOST_AXES for each in template.families.values()) else None
+    if grid and _FEW_STATES < grid.size <= limits.DECLARED_STATES:
         return grid.build()
     space = explore(
         template.name, states.start(), states.moves, states.is_up, str, states.named, most=limits.EXPLORED_STATES
     )
     if space is None:
-        cause = (
-            f"{template.name} declares {rough(grid.size)} states or more, above the limit of {limits.DECLARED_STATES:,}"
-        )
+        declared = f"{rough(grid.size)} states or more" if grid else "too many states"
+        cause = f"{template.name} declares {declared}, above the limit of {limits.DECLARED_STATES:,}"
         raise error(cause, "narrow the ranges of its indices, or count like units instead of naming each")
     return space

@@ -177,6 +177,16 @@ class _Reader:
             else self._value(written, scope)
             for written, index in zip(transition.source.indices, family.indices, strict=True)
         )
+        matched = {
+            index.variable.label for index, match in zip(family.indices, matches, strict=True) if match is not None
+        }
+        pending = list(transition.source.indices)
+        for written in pending:
+            pending += e.children(written)
+            if isinstance(written, e.Name) and written.text in matched:
+                cause = f"`{written.text}` has no value here, since this move does not range over it"
+                remedy = f"write `{written.text}` alone in its own place, and shift the target: s[i] -> s[i - 1]"
+                raise scope.site(written.span).error(cause, remedy)
         condition = self._value(transition.condition, scope, is_condition=True)
         target = self._place(transition.target, scope)
         return Move(matches, condition, self._value(transition.rate, scope), target, scope.site(transition.rate.span))

@@ -20,7 +20,8 @@ from rnsdsl.language.tables.numbers import looks_numeric
 Raw: TypeAlias = str | Decimal  # a worksheet's own numbers need no reading
 
 _DELIMITERS = "\t;,|"  # a tie goes to the earlier
-_SAMPLE_ROWS = 500
+_SPACES = re.compile(r"(?<=\S)[^\S\n]+(?=\S)")
+_SAMPLE_ROWS, _SAMPLE_LETTERS = 500, 100_000
 _MOST_CELLS = 5_000_000
 
 
@@ -54,18 +55,28 @@ def read_grids(path: Path, has_header: bool) -> list[Grid]:
 
 
 def _clean(text: str) -> str:
-    return unicodedata.normalize("NFC", text.strip(" \t\n\xa0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"))
+    return (
+        text.strip()
+        if text.isascii()
+        else unicodedata.normalize("NFC", text.strip(" \t\n\xa0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"))
+    )
 
 
 def _delimited(data: bytes, path: Path, has_header: bool) -> Grid:
     text = source_of(decode(data, str(path)), path.name, path.parent).text
     if declared := re.match(r'"?sep=(.)"?[^\S\n]*\n', text, re.I):
         return Grid(path.name, _split("\n" + text[declared.end() :], declared[1], path.name), declared[1])
-    sample = "\n".join(text.split("\n", _SAMPLE_ROWS)[:_SAMPLE_ROWS])
+    sample = "\n".join(text[:_SAMPLE_LETTERS].split("\n", _SAMPLE_ROWS)[:_SAMPLE_ROWS])
     candidates = [each for each in _DELIMITERS if each in sample and _can_split(sample, each, has_header)]
-    if not candidates and not has_header:
-        text, candidates = re.sub(r"(?<=\S)[^\S\n]+(?=\S)", "\t", text), ["\t"]
-    delimiter = max(candidates, key=lambda each: _numeric_share(sample, each), default="")
+    if not has_header and set(candidates) <= {","}:  # a matrix may be laid out with spaces
+        spaced = _SPACES.sub("\t", sample)
+        if not candidates or (
+            _numeric_share(spaced, "\t") > _numeric_share(sample, ",") and not re.search(r",\s", sample)
+        ):
+            text, sample, candidates = _SPACES.sub("\t", text), spaced, ["\t"]
+    delimiter = (
+        max(candidates, key=lambda each: _numeric_share(sample, each)) if len(candidates) > 1 else "".join(candidates)
+    )
     grid = Grid(path.name, _split(text, delimiter or "\x1f", path.name), delimiter)
     if (
         has_header
@@ -91,7 +102,10 @@ def _can_split(sample: str, delimiter: str, has_header: bool) -> bool:
     """A comma separates columns only if it separates the header's too; else it is a decimal comma."""
     split = [row for row in _rows(sample, delimiter) if len(row) > 1]
     if has_header and delimiter == ",":
-        return any(row[-1] == "" or sum(bool(cell) and not looks_numeric(cell) for cell in row) > 1 for row in split)
+        return any(
+            row[-1] == "" or len(row) > 2 or sum(bool(cell) and not looks_numeric(cell) for cell in row) > 1
+            for row in split
+        )
     return len(split) > 1 or (len(split) == 1 and not sample.strip().count("\n"))
 
 
@@ -100,19 +114,23 @@ def _numeric_share(sample: str, delimiter: str) -> tuple[int, int]:
     return sum(len(cell) for row in rows for cell in row if looks_numeric(cell)), len(rows)
 
 
-def _split(text: str, delimiter: str, name: str) -> list[Line]:
-    # Strict, since a stray quote would otherwise swallow the rows after it.
-    padding = re.compile(rf'"[ \xa0]+(?={re.escape(delimiter)}|$)', re.M)
-    reader = csv.reader(io.StringIO(padding.sub('"', text)), delimiter=delimiter, skipinitialspace=True, strict=True)
+def _split(text: str, delimiter: str, name: str, strict: bool = True) -> list[Line]:
+    """Loose quoting is taken as it comes, unless a stray quote would swallow the rows after it."""
     lines, number = [], 0
     try:
-        for number, row in enumerate(reader, 1):
+        for number, row in enumerate(
+            csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict), 1
+        ):
+            if not strict and any("\n" in cell for cell in row):
+                number -= 1
+                raise csv.Error
             if (line := Line(number, [_clean(cell) for cell in row])).filled:
                 lines.append(line)
     except csv.Error:
-        raise error(
-            f"row {number + 1} of {name} has a quote that is not closed", 'close it, or write a quote in a text as ""'
-        ) from None
+        if strict:
+            return _split(text, delimiter, name, strict=False)
+        cause = f"row {number + 1} of {name} has a quote that is not closed"
+        raise error(cause, 'close it, or write a quote in a text as ""') from None
     return lines
 
 
@@ -124,11 +142,14 @@ def _worksheets(data: bytes, name: str) -> list[Grid]:
             raise error(f"{name} unpacks to more than {limits.FILE_BYTES // 10**5} MB", "save the one sheet as CSV")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which do not touch the values
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+            values, formulas = (
+                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=each) for each in (True, False)
+            )
+            sheets = [sheet for sheet in values.worksheets if sheet.sheet_state == "visible"]
+            titles = [name if len(sheets) == 1 else f"{name}, sheet {sheet.title}" for sheet in sheets]
             return [
-                Grid(name if len(sheets) == 1 else f"{name}, sheet {sheet.title}", _lines(sheet, name), "")
-                for sheet in sheets
+                Grid(title, _lines(sheet, formulas[sheet.title], name), "")
+                for title, sheet in zip(titles, sheets, strict=True)
             ]
     except (ModelError, MemoryError):
         raise
@@ -136,10 +157,18 @@ def _worksheets(data: bytes, name: str) -> list[Grid]:
         raise error(f"{name} cannot be read as an Excel workbook", "save it again as .xlsx or as CSV") from None
 
 
-def _lines(sheet: Any, name: str) -> list[Line]:
-    sheet.reset_dimensions()  # the size that a file states is often wrong
+def _lines(values: Any, formulas: Any, name: str) -> list[Line]:
+    """A formula with no saved value stays as its text, so that it is an error where it is used."""
+    for sheet in (values, formulas):
+        sheet.reset_dimensions()  # the size that a file states is often wrong
     lines, cells = [], 0
-    for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+    for number, (saved, written) in enumerate(
+        zip(values.iter_rows(), formulas.iter_rows(values_only=True), strict=True), 1
+    ):
+        row = [
+            text if cell.value is None and cell.data_type != "str" else cell.value
+            for cell, text in zip(saved, written, strict=True)
+        ]
         if (cells := cells + len(row) + 1) > _MOST_CELLS:
             raise error(f"{name} has more than {_MOST_CELLS:,} cells", "delete the unused rows and columns")
         if (line := Line(number, list(map(_raw, row)))).filled:

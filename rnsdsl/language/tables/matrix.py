@@ -34,7 +34,8 @@ def read_matrix(path: Path) -> list[list[Exact]]:
         len(body[0].cells) == len(body) + 1 and list(map(str, heading[-len(body) :])) == list(map(str, labels))
     )
     widest = max(len(line.cells) for line in body)
-    cells = read_cells(grid, body, {place: str(place + margin + 1) for place in range(has_labels, widest)})
+    columns = {place: str(place + margin + 1) for place in range(has_labels, widest)}
+    cells = read_cells(grid, body, columns, columns)
     rows = [
         [_number(cell) for cell in row[: len(line.cells) - has_labels]] for row, line in zip(cells, body, strict=True)
     ]
@@ -46,9 +47,14 @@ def _is_number(cell: Raw) -> bool:
 
 
 def _has_numbers(line: Line, lines_left: int) -> bool:
-    """A title may hold a number too, such as a year, but is not mostly numbers."""
-    numbers = sum(map(_is_number, line.filled))
-    return numbers >= min(2, lines_left) or (numbers == 1 and len(line.filled) == lines_left)
+    """A title may hold one number too, such as a year, beside its words."""
+    numbers = sum(map(_is_number, line.filled[:200]))
+    has_words = any(
+        isinstance(cell, str) and not _is_number(cell) and any(map(str.isalpha, cell)) for cell in line.filled[:200]
+    )
+    return numbers >= min(2, lines_left) or (
+        numbers == 1 and not has_words and (len(line.cells) > 1 and lines_left <= len(line.cells))
+    )
 
 
 def _trimmed(cells: list[Raw]) -> list[Raw]:
@@ -68,7 +74,7 @@ def _is_numbered_heading(body: list[Line]) -> bool:
             or top[1:] == [line.cells[0] for line in body[1:]]
             or sorted(map(str, top[1:])) == sorted(str(line.cells[0]) for line in body[1:])
         )
-    return len(top) == size > 2 and _counts(top)
+    return len(top) == size > 1 and _counts(top)
 
 
 def _number(cell: Cell) -> Exact:

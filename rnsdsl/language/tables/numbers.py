@@ -23,6 +23,7 @@ _NUMBER = re.compile(
     re.I,
 )
 _RAISED = re.compile("(?<=[0-9])(?=[⁻⁺⁰¹²³⁴-⁹])")
+_BARE_POWER = re.compile(r"^(?=10\^)")
 _WITH_MARK = {
     mark: re.compile(
         rf"(?P<whole>[0-9]*|[1-9][0-9]{{0,2}}(?P<gap>[ {other}])[0-9]{{3}}(?:(?P=gap)[0-9]{{3}})*)"
@@ -46,7 +47,11 @@ class Readings(NamedTuple):
 def readings(text: str) -> Readings:
     if text.isascii() and text.isdigit() and len(text) < 100:
         return Readings(int(text), int(text))
-    found = _NUMBER.fullmatch(_RAISED.sub("^", text).translate(_PLAIN)) if len(text) <= 2 * limits.DIGITS else None
+    found = (
+        _NUMBER.fullmatch(_BARE_POWER.sub("1×", _RAISED.sub("^", text).translate(_PLAIN)))
+        if len(text) <= 2 * limits.DIGITS
+        else None
+    )
     if not found or abs(int(found["exponent"] or 0)) > limits.EXPONENT:
         return Readings(None, None)
     return Readings(_read(found, "."), _read(found, ","))

@@ -11,9 +11,26 @@ from rnsdsl.ir.values import Cell, Row, Table, column_key
 from rnsdsl.language.tables.cells import read_cells
 from rnsdsl.language.tables.grid import Grid, Line, Raw, read_grids
 from rnsdsl.language.tables.numbers import looks_numeric
+from rnsdsl.numeric.interval import Rational
 
 _HEADER_WITHIN = 50
-_TOTALS = frozenset({"total", "totals", "grand_total", "итого", "всего", "разом", "усього", "всього", "підсумок"})
+_TOTALS = frozenset(
+    {
+        "total",
+        "totals",
+        "subtotal",
+        "sum",
+        "summe",
+        "итого",
+        "итог",
+        "всего",
+        "сумма",
+        "разом",
+        "усього",
+        "всього",
+        "сума",
+    }
+)
 
 
 def read_table(path: Path, wanted: Collection[str] = ()) -> tuple[Table, list[Diagnostic]]:
@@ -40,12 +57,19 @@ def read_table(path: Path, wanted: Collection[str] = ()) -> tuple[Table, list[Di
     repeated: dict[str, Cell] = {
         name: Diagnostic(f"{grid.name} has two columns `{name}`", "rename one") for name in twice
     }
-    rows = []
-    for number, (line, cells) in enumerate(zip(lines, read_cells(grid, lines, columns), strict=True), 1):
-        if grid.delimiter == "," and any(line.cells[len(header.cells) :]):
+    used = {place for place, name in zip(columns, names, strict=True) if name in keys}
+    rows: list[Row] = []
+    totals = _Totals()
+    for line, cells in zip(lines, read_cells(grid, lines, columns, used), strict=True):
+        if totals.is_total(cells):
+            warnings.append(_left_out(grid, line))
+            continue
+        if grid.delimiter == "," and (
+            any(line.cells[len(header.cells) :]) or any(str(c).isdigit() for c in line.cells[max(columns) + 1 :])
+        ):
             cause = f"row {line.number} of {grid.name} has more cells than the header"
             cells = [Diagnostic(cause, 'a decimal comma in a comma-separated file needs quotes: "0,95"')] * len(cells)
-        rows.append(Row(grid.name, number, dict(zip(names, cells, strict=True)) | repeated))
+        rows.append(Row(grid.name, len(rows) + 1, dict(zip(names, cells, strict=True)) | repeated))
     if not rows:
         raise error(f"{grid.name} has a header but no rows", "add a row for each part")
     return tuple(rows), warnings
@@ -78,7 +102,7 @@ def _header(grid: Grid, keys: set[str]) -> int:
 
 
 def _data_lines(grid: Grid, header: int, warnings: list[Diagnostic]) -> list[Line]:
-    """Without repeats of the header, comment rows, and a total or a note at the foot."""
+    """Without repeats of the header, comment rows, and notes at the foot."""
     title = grid.lines[header]
     is_wide = len(title.filled) > 1
     lines = [
@@ -94,9 +118,44 @@ def _data_lines(grid: Grid, header: int, warnings: list[Diagnostic]) -> list[Lin
     end = next(
         (place for place in range(end, len(lines)) if lines[place].number > lines[place - 1].number + 1), len(lines)
     )
-    if end > 1 and column_key(str(lines[end - 1].filled[0])) in _TOTALS:
-        end -= 1
-    for line in lines[end:]:
-        cause = f"row {line.number} of {grid.name} (`{str(line.filled[0])[:30]}`) is left out as a total or note"
-        warnings.append(Diagnostic(cause, "remove the row to silence this", severity="warning"))
+    warnings += [_left_out(grid, line) for line in lines[end:]]
     return lines[:end]
+
+
+def _left_out(grid: Grid, line: Line) -> Diagnostic:
+    cause = f"row {line.number} of {grid.name} (`{str(line.filled[0])[:30]}`) is left out as a total or a note"
+    return Diagnostic(cause, "remove the row to silence this", severity="warning")
+
+
+class _Totals:
+    """Tells a row of totals, or of subtotals, from a part that is only called something like `Total pressure`."""
+
+    def __init__(self) -> None:
+        self.all: list[list[Cell]] = []
+        self.since_last = 0
+
+    def is_total(self, cells: list[Cell]) -> bool:
+        texts = [column_key(cell) for cell in cells if isinstance(cell, str)]
+        is_called_so = bool(texts) and any(word in _TOTALS for word in texts[0].split("_")[:2])
+        is_unnamed = (
+            not texts
+            and len(self.all) > 1
+            and any(isinstance(cell, str) for cell in self.all[-1])
+            and isinstance(cells[0], Diagnostic)
+        )
+        if self.all and (
+            (len(texts) == 1 and texts[0] in _TOTALS) or ((is_called_so or is_unnamed) and self._adds_up(cells))
+        ):
+            self.since_last = len(self.all)
+            return True
+        self.all.append(cells)
+        return False
+
+    def _adds_up(self, cells: list[Cell]) -> bool:
+        sums = (
+            (cell, [row[place] for row in rows])
+            for rows in (self.all, self.all[self.since_last :])
+            for place, cell in enumerate(cells)
+            if isinstance(cell, int | Rational) and cell
+        )
+        return any(cell == sum(each for each in above if isinstance(each, int | Rational)) for cell, above in sums)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import heapq
+import itertools
 
 from rnsdsl.ir.chains import Graph
 from rnsdsl.measures.markov.graphs import exact_rows
 from rnsdsl.measures.markov.weights import ExactWeights
 from rnsdsl.numeric.functions import divide, tidy, total
-from rnsdsl.numeric.interval import Number
+from rnsdsl.numeric.interval import Interval, Number
 from rnsdsl.runtime import checkpoint
 
 
@@ -53,10 +54,11 @@ def eliminate(graph: Graph, order: list[int]) -> ExactWeights:
     for done, state in enumerate(order[:-1]):
         checkpoint("eliminating states", done, len(order))
         row, leaving = rows[state], total(rows[state].values())
-        feeders[state] = [(source, divide(rows[source].pop(state), leaving)) for source in sorted(before[state])]
-        for target, rate in row.items():
+        entering = [(source, rows[source].pop(state)) for source in sorted(before[state])]
+        feeders[state] = [(source, divide(rate, leaving)) for source, rate in entering]
+        for target, share in zip(row, _shares(list(row.values()), leaving), strict=True):
             before[target].discard(state)
-            for source, share in feeders[state]:
+            for source, rate in entering:
                 if source != target:
                     rows[source][target] = tidy(rows[source].get(target, 0) + share * rate)
                     before[target].add(source)
@@ -64,3 +66,11 @@ def eliminate(graph: Graph, order: list[int]) -> ExactWeights:
     for state in reversed(feeders):
         weights[state] = total(weights[source] * share for source, share in feeders[state])
     return ExactWeights("elimination in full precision", weights)
+
+
+def _shares(rates: list[Number], summed: Number) -> list[Number]:
+    """Each rate over the sum. An interval must not stand both above and below, or its width doubles at every state."""
+    if not isinstance(summed, Interval):
+        return [divide(rate, summed) for rate in rates]
+    earlier, later = (list(itertools.accumulate([0, *each])) for each in (rates[:-1], rates[:0:-1]))
+    return [divide(1, 1 + divide(a + b, rate)) for rate, a, b in zip(rates, earlier, reversed(later), strict=True)]

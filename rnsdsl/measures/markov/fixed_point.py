@@ -39,7 +39,7 @@ def solve(graph: Graph, states: Array, time: Number, discrete: bool, most_work: 
     doublings = max(0, log2_size(pace * time) + 2)
     mean = float(pace * time) if doublings < 60 else math.inf
     by_steps = (mean + 20 * math.sqrt(mean) + _SERIES_TERMS) * (entries + _WEIGHT_WORK)
-    by_squaring = doublings * graph.size**3 + _SERIES_TERMS * graph.size * entries
+    by_squaring = doublings * graph.size**3 * (1 + doublings // 500) ** 2 + _SERIES_TERMS * graph.size * entries
     work, squaring = min(by_steps, by_squaring), by_squaring < by_steps
     if work > most_work:
         return None

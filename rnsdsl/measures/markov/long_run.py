@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from rnsdsl.ir.chains import Array, Graph
@@ -9,7 +11,8 @@ from rnsdsl.measures.markov import graphs
 from rnsdsl.measures.markov.stationary import stationary_weights
 from rnsdsl.measures.markov.weights import shares
 from rnsdsl.numeric.chance import CERTAIN, IMPOSSIBLE, Chance
-from rnsdsl.numeric.functions import tidy
+from rnsdsl.numeric.functions import tidy, total
+from rnsdsl.numeric.order import compare
 
 
 def is_irreducible(graph: Graph) -> bool:
@@ -31,10 +34,18 @@ def long_run_chance(graph: Graph, states: Array, name: str) -> Chance:
     inside = np.bincount(classes[closed], weights=states[closed], minlength=classes.max() + 1)
     sizes = np.bincount(classes[closed])
 
+    members, moves = np.argsort(classes, kind="stable"), np.argsort(classes[graph.sources], kind="stable")
+    member_cuts = np.searchsorted(classes[members], np.arange(len(sizes) + 1))
+    move_cuts = np.searchsorted(classes[graph.sources[moves]], np.arange(len(sizes) + 1))
+
     def within(number: int) -> Chance:
-        members = np.flatnonzero(classes == number)
-        part, kept = graphs.from_start(graph, int(members[0]))
-        return long_run_chance(part, states[kept], name)
+        own, used = members[slice(*member_cuts[number : number + 2])], moves[slice(*move_cuts[number : number + 2])]
+        sources, targets = (
+            np.searchsorted(own, ends[used]).astype(np.int32) for ends in (graph.sources, graph.targets)
+        )
+        present, codes = np.unique(graph.codes[used], return_inverse=True)
+        part, kept = graphs.from_start(Graph(len(own), sources, targets, codes, tuple(graph.rates[k] for k in present)))
+        return long_run_chance(part, states[own[kept]], name)
 
     if len(sizes) == 1 or not inside.any() or (inside == sizes).all():
         return within(0)
@@ -59,3 +70,18 @@ def _closed_classes(graph: Graph) -> Array:
     is_closed = np.ones(count, dtype=bool)
     is_closed[components[graph.sources][components[graph.sources] != components[graph.targets]]] = False
     return np.where(is_closed, np.cumsum(is_closed) - 1, -1)[components]
+
+
+def is_periodic(graph: Graph) -> bool:
+    """For a discrete-time chain: whether it can end in a class that it goes round in lockstep."""
+    rows, classes = graphs.exact_rows(graph), _closed_classes(graph)
+    for first in np.unique(classes, return_index=True)[1][int(classes.min() < 0) :].tolist():
+        depths, pending, period = {first: 0}, [first], 0
+        for state in pending:
+            period = 1 if compare(total(rows[state].values()), 1) < 0 else period
+            for target in rows[state]:
+                pending += [] if target in depths else [target]
+                period = math.gcd(period, depths[state] + 1 - depths.setdefault(target, depths[state] + 1))
+        if period > 1:
+            return True
+    return False

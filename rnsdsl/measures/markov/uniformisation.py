@@ -16,13 +16,14 @@ from rnsdsl.measures.markov.settling import Settling
 from rnsdsl.measures.markov.stationary import must_iterate
 from rnsdsl.measures.markov.weights import ROUNDOFF, TINY, DoubleWeights, Unsolved, remembered, shares
 from rnsdsl.numeric.chance import Chance
-from rnsdsl.numeric.functions import total
+from rnsdsl.numeric.functions import log2_size, total
 from rnsdsl.numeric.interval import Number, origin, widen
 from rnsdsl.runtime import checkpoint, current_run
 
 _FIRST_CUT = 500
 _MOST_DENSE = 4_000
 _SERIES_TERMS = 24
+_LIFT = 2.0**500  # keeps products clear of subnormal numbers, which are a hundred times slower
 _UNDERFLOW = 1e-280
 _ENTRIES_PER_SECOND, _STEP_SECONDS, _FLOPS = 4e8, 2e-5, 2e10
 _QUICK_SECONDS, _MOST_SECONDS = 20, 1_200
@@ -48,6 +49,10 @@ class Walk(NamedTuple):
         return (self.mean + 10 * math.sqrt(self.mean)) * self.step_seconds
 
     @property
+    def seconds(self) -> float:
+        return min(self.stepping_seconds, self.squaring_seconds)
+
+    @property
     def doublings(self) -> int:
         """So many that a path, even the longest, seldom has more than one move in a piece."""
         return math.ceil(math.log2(2 * self.mean + 4 * self.size))
@@ -60,13 +65,15 @@ class Walk(NamedTuple):
 def solve(graph: Graph, states: Array, time: Number, discrete: bool) -> tuple[Chance, str]:
     """Tries the states nearest the start first: what leaks out of them bounds the error of leaving out the rest."""
     accuracy = (current_run().tolerance or 1e-14) / 10
-    if not 1e-140 < float(time) < 1e140:
+    if abs(log2_size(time)) > 450:
         raise Unsolved("the time is beyond the range of doubles")
+    span = time if isinstance(time, int) and discrete else float(time)  # a count of steps stays exact
+    whole = _walk(graph, span, discrete)
     for cut in _cuts(graph.size):
         key = "transient", graph.digest, origin(time), discrete, cut
         part = graph if cut == graph.size else _nearest(graph, cut)
-        walk = _walk(part, float(time), discrete)
-        is_quick = min(walk.stepping_seconds, walk.squaring_seconds) <= _QUICK_SECONDS
+        walk = whole if part is graph else _walk(part, span, discrete)
+        is_quick = walk.seconds <= (_QUICK_SECONDS if part is graph else min(_QUICK_SECONDS, whole.seconds / 3))
         if part is graph and not is_quick and (settled := _settled(graph, walk, states)):
             return settled, "uniformisation in doubles until the chain has settled"
         if part is not graph and not (is_quick and states[:cut].any() and not states[:cut].all()):
@@ -165,7 +172,9 @@ def _by_squaring(walk: Walk) -> DoubleWeights:
     vector = np.eye(1, walk.size)[0]
     for place in range(count.bit_length()):
         checkpoint("squaring a transition matrix", place, count.bit_length())
-        matrix = matrix @ matrix if place else matrix
+        if place:
+            matrix *= _LIFT
+            matrix = matrix @ matrix
         matrix /= matrix.sum(axis=0)
         matrix[matrix < TINY] = 0
         if count >> place & 1:
@@ -178,7 +187,7 @@ def _by_squaring(walk: Walk) -> DoubleWeights:
 def _settled(graph: Graph, walk: Walk, states: Array) -> Chance | None:
     """The answer from a chain that stops changing shape long before the time is up, if this one does."""
     settling = Settling(graph, states, walk.incoming, walk.mean, walk.discrete)
-    other_way = min(walk.stepping_seconds, walk.squaring_seconds, _MOST_SECONDS)
+    other_way = min(walk.seconds, _MOST_SECONDS)
     last = int(min(walk.mean - 40 * math.sqrt(walk.mean) - 200, other_way / 2 / walk.step_seconds))
     check = 64
     for step, vector in zip(range(last if settling.applies else 0), _steps(walk), strict=False):
