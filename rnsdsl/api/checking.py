@@ -74,8 +74,8 @@ def mistakes_in(program: p.Program | None) -> list[Diagnostic]:
 
 def report_value(instance: Instance, report: p.Report) -> tuple[Instance, Value]:
     """The instance with the report's own settings, and its value there."""
-    own = instance.with_settings(report.settings)
-    value = own.evaluator.value(report.value)
+    own = instance.for_report(report)
+    value = own.evaluator.outermost(report.value)
     if not is_open(value) and not kinds.is_list(value) and not isinstance(value, bool | str | Row):
         kinds.extended(value)
     return own, value

@@ -14,7 +14,7 @@ from rnsdsl.symbolic.derivation import ClosedForm, closed_form
 def report_form(instance: Instance, report: Report) -> ClosedForm:
     solver, site = Solver(instance, [], [report], []), Site(report.value.span)
     values = solver.solve(strategy="quick").reports
-    own = instance.with_settings(report.settings)
+    own = instance.for_report(report)
     design = solver.design_for(report, own)
     if design is None:
         raise error(

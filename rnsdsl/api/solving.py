@@ -114,12 +114,12 @@ class Solver:
         return design | dict(own.fixed_by(report.settings))
 
     def _evaluate(self, report: Report) -> None:
-        own, site, name = self.instance.with_settings(report.settings), Site(report.value.span), report.name.text
+        own, site, name = self.instance.for_report(report), Site(report.value.span), report.name.text
         design = self.design_for(report, own)
         if design is not None:
 
             def compute() -> Figure:
-                value = own.resolved(own.evaluator.value(report.value), design, site)
+                value = own.resolved(own.evaluator.outermost(report.value), design, site)
                 found: Figure = once_known(value, lambda known: figure(known, name), site)
                 return found
 

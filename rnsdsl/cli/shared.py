@@ -145,10 +145,8 @@ def options(
 
 
 def status_of(solution: rnsdsl.Solution) -> Exit:
-    results = [result for goal in solution.goals.values() for result in goal.results.values()]
-    if any(result.status == "infeasible" for result in results):
+    goals = solution.goals.values()
+    if any(goal.best.status == "infeasible" for goal in goals):
         return Exit.INFEASIBLE
-    is_open = any(result.stopped_early for result in results) or any(
-        g.best.design is None for g in solution.goals.values()
-    )
-    return Exit.UNPROVED if is_open else Exit.SOLVED
+    results = [result for goal in goals for result in (goal.best, goal.exact, goal.dp) if result]
+    return Exit.UNPROVED if any(each.stopped_early or each.design is None for each in results) else Exit.SOLVED

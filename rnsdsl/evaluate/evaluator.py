@@ -85,6 +85,12 @@ class Evaluator:
     def value(self, expression: e.Expression, scope: Scope = TOP) -> Value:
         return self._rules[type(expression)](expression, scope)
 
+    def outermost(self, expression: e.Expression) -> Value:
+        """The value of an expression that has no local names, evaluated once."""
+        if expression not in self.derived:
+            self.derived[expression] = self.value(expression)
+        return self.derived[expression]
+
     @property
     def mission(self) -> Instant:
         """With no time where the model gives none, or where it hangs on a decision; `now` then brings it in."""

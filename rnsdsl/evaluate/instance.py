@@ -23,6 +23,7 @@ class Instance:
         self.settings = tuple(settings)
         self._inputs: dict[str, Value] = {each.name.text: each.value for each in settings if not self._chosen(each)}
         self._declared: dict[p.Choose, Decision | Family] = {}
+        self._for_reports: dict[p.Report, Instance] = {}
         self._evaluators: dict[int, Evaluator] = {}
 
     @property
@@ -40,6 +41,12 @@ class Instance:
         if not settings:
             return self
         return Instance(self.program, (*self.settings, *settings))
+
+    def for_report(self, report: p.Report) -> Instance:
+        """With the report's own settings."""
+        if report not in self._for_reports:
+            self._for_reports[report] = self.with_settings(report.settings)
+        return self._for_reports[report]
 
     def with_open_params(self, variables: Mapping[str, Variable]) -> Instance:
         """With these params left open, and with the same decisions."""

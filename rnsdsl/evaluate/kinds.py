@@ -115,7 +115,7 @@ def probability(value: Value, what: str) -> Number:
     if sign(result) >= 0 and compare(result, 1) <= 0:
         return result
     remedy = "give a probability"
-    if 1 < float(result if compare(result, 101) < 0 < sign(result) else 0) <= 100:
+    if 5 < float(result if compare(result, 101) < 0 < sign(result) else 0) <= 100:
         remedy = f"for {rough(result)}%, write {rough(result / Rational(100))}"
     raise error(f"{what} must lie between 0 and 1, but is {rough(result)}", remedy)
 

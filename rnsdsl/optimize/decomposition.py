@@ -38,7 +38,15 @@ _OPPOSITES: dict[Callable[..., Value], Callable[..., Value]] = {
     op.at_least: op.less,
     op.greater: op.at_most,
 }
-_NUMERIC = (op.add, op.subtract, op.multiply, op.divide, op.power, arithmetic.sum_of, *MEASURES)
+_NUMERIC: tuple[Callable[..., Value], ...] = (
+    op.add,
+    op.subtract,
+    op.multiply,
+    op.divide,
+    op.power,
+    arithmetic.sum_of,
+    *MEASURES,
+)
 _LOGARITHMS: dict[Callable[..., Value], Callable[[Number], Number]] = {
     arithmetic.ln: functions.exp,
     arithmetic.log2: lambda value: functions.power(2, value),

@@ -78,19 +78,22 @@ class _Program:
         order = [
             stage for stage in np.argsort(second / np.maximum(sizes - 1, 1), kind="stable").tolist() if sizes[stage] > 1
         ]
-        self.stages = [np.arange(sizes[stage]) + problem.starts[stage] for stage in order]
-        self.floats = np.column_stack([problem.objective, problem.usage])
+        floats = np.column_stack([problem.objective, problem.usage])
+        columns = [each.values for each in (*exact.objectives, *exact.limits)] if exact else []
+        self.bundles = _bundles(problem, order, [*floats.T, *columns])
+        self.order, times = list(self.bundles), np.ones(len(sizes), dtype=np.int64)
+        times[self.order] = [len(members) for members in self.bundles.values()]
+        self.stages = [np.arange(sizes[stage]) + problem.starts[stage] for stage in self.order]
+        self.floats = floats * times[problem.stage_of, None]
+        self.columns = [column * times[problem.stage_of].astype(column.dtype) for column in columns]
         self.prices = _price_lists(problem.multipliers)
-        self.order = order
-        priced = self.floats @ self.prices.T
-        self.least_priced = self._to_come(np.minimum.reduceat(priced, problem.starts))
-        self.least_usage = self._to_come(np.minimum.reduceat(problem.usage, problem.starts))
-        self.most_usage = self._to_come(np.maximum.reduceat(problem.usage, problem.starts))
+        self.least_priced = self._to_come(np.minimum.reduceat(self.floats @ self.prices.T, problem.starts))
+        self.least_usage = self._to_come(np.minimum.reduceat(self.floats[:, 1:], problem.starts))
+        self.most_usage = self._to_come(np.maximum.reduceat(self.floats[:, 1:], problem.starts))
         self.allowed = (1 + self.prices[:, 1:].sum(axis=1)) * (1 + 4 * MARGIN)
-        self.columns = [each.values for each in (*exact.objectives, *exact.limits)] if exact else []
-        limits = exact.limits if exact else []
-        self.least_exact = [self._to_come(np.minimum.reduceat(each.values, problem.starts)) for each in limits]
-        self.most_exact = [self._to_come(np.maximum.reduceat(each.values, problem.starts)) for each in limits]
+        limits = self.columns[len(exact.objectives) :] if exact else []
+        self.least_exact = [self._to_come(np.minimum.reduceat(each, problem.starts)) for each in limits]
+        self.most_exact = [self._to_come(np.maximum.reduceat(each, problem.starts)) for each in limits]
 
     def _to_come(self, by_stage: Array) -> Array:
         """Row k sums the stages from the k-th on."""
@@ -112,11 +115,13 @@ class _Program:
             floats, sums = floats[kept], [own[kept] for own in sums]
             trail.append((parents[kept].astype(np.int32), chosen[kept].astype(np.int32)))
         for state in np.argsort(self._merit(sums) if self.exact else floats[:, 0], kind="stable").tolist():
-            picked = []
-            for parents, chosen in reversed(trail):
-                picked.append(chosen[state])
+            picked = [self.settled]
+            for (stage, members), (parents, chosen) in zip(
+                reversed(self.bundles.items()), reversed(trail), strict=True
+            ):
+                picked.append(self.problem.starts[members] + chosen[state] - self.problem.starts[stage])
                 state = parents[state]
-            yield self.problem.options[np.concatenate([self.settled, np.array(picked, dtype=int)])]
+            yield self.problem.options[np.concatenate(picked)]
 
     def _extend(self, floats: Array, options: Array, done: int) -> tuple[Array, Array, Array, Array]:
         """The pairs of a state and an option that no bound rules out, their sums, and their slack."""
@@ -169,6 +174,24 @@ class _Program:
             dense = np.unique(objective.scale.ranks(own), return_inverse=True)[1]
             ranks = np.unique(ranks * len(ranks) + dense, return_inverse=True)[1]
         return ranks
+
+
+def _bundles(problem: Screened, order: list[int], columns: list[Array]) -> dict[int, list[int]]:
+    """Stages that choose together, under the first of them.
+
+    Of many alike with two options each, all that matters is how many take the second. Bundles of 1, 2, 4, ... give
+    every such number.
+    """
+    alike: dict[object, list[int]] = {}
+    ends = np.append(problem.starts[1:], len(problem.options))
+    for stage in order:
+        own = slice(problem.starts[stage], ends[stage])
+        key = (
+            tuple(value for column in columns for value in column[own].tolist()) if own.stop - own.start == 2 else stage
+        )
+        alike.setdefault(key, []).append(stage)
+    pieces = (stages[2**k - 1 : 2 ** (k + 1) - 1] for stages in alike.values() for k in range(len(stages).bit_length()))
+    return {piece[0]: piece for piece in pieces}
 
 
 def _second_least(problem: Screened) -> Array:

@@ -16,14 +16,12 @@ import numpy as np
 from rnsdsl.evaluate.open import Decision
 from rnsdsl.ir.chains import Array
 from rnsdsl.numeric.order import compare, sign
-from rnsdsl.optimize.formula import Formula, Join, Net, Part, in_order
+from rnsdsl.optimize.doubles import SURE_GAP, UNDERFLOW, at, combined
+from rnsdsl.optimize.formula import Formula, Net, Part, in_order
 from rnsdsl.optimize.pareto import undominated
 from rnsdsl.optimize.stages import Infeasible, Listing, Stage, TooLarge
 from rnsdsl.runtime import checkpoint
 
-Pair = tuple[Array, Array]
-
-_SURE_GAP = 1e-10  # relative; far above the rounding of any chance computed in doubles
 _MOST_PAIRS, _MOST_PAIRS_IF_FORCED = 400_000, 3_000_000
 _MOST_NET_OPTIONS = 40_000
 _MOST_TIED_OPTIONS = 2_000
@@ -162,9 +160,7 @@ class _Folder:
         while pending:
             part = pending.pop()
             if part not in self.reduced and all(child in known or not child.decisions for child in part.children):
-                known[part] = _combined(
-                    part, [known.get(child) or _constant(child) for child in part.children], len(stage)
-                )
+                known[part] = combined(part, [known.get(child) or at(child, {}) for child in part.children], len(stage))
                 self.reduced.add(part)
                 pending += self.parents[part]
         needed = (part for part in known if part in self.factors or not self.reduced.issuperset(self.parents[part]))
@@ -195,31 +191,12 @@ class _Folder:
         return columns
 
 
-def _constant(part: Part) -> Pair:
-    works, fails = part.at({})
-    return np.array(float(works)), np.array(float(fails))
-
-
-def _combined(part: Part, children: list[Pair], count: int) -> Pair:
-    if isinstance(part, Join):
-        (a, b), (c, d) = children if part.in_series else [pair[::-1] for pair in children]
-        return (a * c, b + a * d) if part.in_series else (b + a * d, a * c)
-    assert isinstance(part, Net)
-
-    def choose(variable: int, then: Pair, otherwise: Pair) -> Pair:
-        works, fails = children[variable]
-        return works * then[0] + fails * otherwise[0], works * then[1] + fails * otherwise[1]
-
-    zero, one = np.zeros(count), np.ones(count)
-    return part.circuit.fold((zero, one), (one, zero), choose)
-
-
 def _clusters(works: Array, fails: Array) -> Array:
     """Ranks by the chance of failing. Options that doubles cannot surely tell apart share one."""
-    odds = np.log(fails + 1e-290) - np.log(works + 1e-290)
+    odds = np.log(fails + UNDERFLOW) - np.log(works + UNDERFLOW)
     order = np.argsort(odds)
     ranks = np.empty(len(odds), dtype=np.int64)
-    ranks[order] = np.concatenate([[0], np.cumsum(np.diff(odds[order]) > _SURE_GAP)])
+    ranks[order] = np.concatenate([[0], np.cumsum(np.diff(odds[order]) > SURE_GAP)])
     return ranks
 
 

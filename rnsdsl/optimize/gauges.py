@@ -10,12 +10,12 @@ import numpy as np
 from rnsdsl.numeric.functions import divide, log2_size, power
 from rnsdsl.numeric.interval import Number, Rational, enclose
 from rnsdsl.numeric.order import sign
+from rnsdsl.optimize.doubles import UNDERFLOW
 from rnsdsl.optimize.formula import Formula, Structure
 from rnsdsl.optimize.scale import ratios
 from rnsdsl.optimize.stages import Listing, Stage
 
 MARGIN = 1e-11
-_UNDERFLOW = 1e-290
 
 
 class Gauge:
@@ -67,8 +67,8 @@ class Gauge:
                 if isinstance(exact, int | Rational)
                 else reading + 1e-3
             )
-        return reading + MARGIN * abs(reading) + self.slack + _UNDERFLOW if math.isfinite(reading) else reading
+        return reading + MARGIN * abs(reading) + self.slack + UNDERFLOW if math.isfinite(reading) else reading
 
     def lower_value(self, reading: float) -> Number:
-        safe = reading if self.is_whole else reading - MARGIN * abs(reading) - self.slack - _UNDERFLOW
+        safe = reading if self.is_whole else reading - MARGIN * abs(reading) - self.slack - UNDERFLOW
         return self.offset + self.unit * Rational(safe)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from rnsdsl.evaluate.instance import Design
 from rnsdsl.evaluate.open import Decision
 from rnsdsl.numeric.functions import divide
-from rnsdsl.numeric.interval import Interval, Number
+from rnsdsl.numeric.interval import Interval, Number, Rational
 from rnsdsl.numeric.order import compare, sign
 from rnsdsl.numeric.precision import Undecided, is_last_try
 from rnsdsl.optimize.formula import Formula, Limit
@@ -24,9 +24,11 @@ _ENOUGH_BITS = 90
 class _Offer:
     """A step with its Z. The least offer is the best: a free gain, then the largest Z, then the first declared."""
 
-    __slots__ = ("kind", "step", "version", "z")
+    __slots__ = ("is_bound", "kind", "step", "version", "z")
 
-    def __init__(self, step: Step, gain: Number, price: Number, version: int) -> None:
+    def __init__(self, step: Step, gain: Number, price: Number, version: int, is_bound: bool = False) -> None:
+        """With `is_bound`, the gain is only known not to be above this."""
+        self.is_bound = is_bound
         is_paid = sign(price) > 0
         self.kind = _USELESS if sign(gain) <= 0 else _PAID if is_paid else _FREE
         self.z = divide(gain, price) if is_paid else gain
@@ -104,9 +106,13 @@ class Descent:
         heap = self._heaps[key]
         while heap:
             offer = heapq.heappop(heap)[2]
-            if offer.version == self._versions[offer.step.decision] and self._is_allowed(walk, offer.step):
+            step, version = offer.step, offer.version
+            if version != self._versions[step.decision] or not self._is_allowed(walk, step):
+                continue
+            if not offer.is_bound:
                 # Only an unmet reliability target is worth a step that does not help, as from 1 voted channel to 2.
                 return offer if offer.kind != _USELESS or (self._unmet and aim.risks) else None
+            heapq.heappush(heap, _Offer(step, _gain(walk, aim, step), walk.added(key[1], step), version).entry())
         return None
 
     def _price(self, walk: Walk, aim: Formula) -> Formula:
@@ -124,13 +130,17 @@ class Descent:
         return tightest
 
     def _offer(self, walk: Walk, decisions: Iterable[Decision], keys: Iterable[tuple[Formula, Formula]]) -> None:
-        for decision in decisions:
-            checkpoint()
-            place = self._places[decision] + 1
-            if place < len(decision.domain) and self._is_allowed(walk, step := Step(decision, decision.domain[place])):
-                for aim, price in keys:
-                    offer = _Offer(step, _gain(walk, aim, step), walk.added(price, step), self._versions[decision])
-                    heapq.heappush(self._heaps[aim, price], offer.entry())
+        raised = (each for each in decisions if self._places[each] + 1 < len(each.domain))
+        steps = [Step(decision, decision.domain[self._places[decision] + 1]) for decision in raised]
+        steps = [step for step in steps if self._is_allowed(walk, step)]
+        for aim, price in keys:
+            bounds = walk.most_gains(aim.series, steps) if len(steps) > 1 and aim.series else {}
+            for step in steps:
+                checkpoint()
+                is_bound = step.decision in bounds
+                gain = Rational(bounds[step.decision]) if is_bound else _gain(walk, aim, step)
+                offer = _Offer(step, gain, walk.added(price, step), self._versions[step.decision], is_bound)
+                heapq.heappush(self._heaps[aim, price], offer.entry())
 
     def _is_allowed(self, walk: Walk, step: Step) -> bool:
         for limit in self._limits_on[step.decision]:

@@ -15,12 +15,12 @@ from rnsdsl.numeric.chance import Chance, all_of
 from rnsdsl.numeric.functions import divide, exp, ln, log1p, log_size
 from rnsdsl.numeric.interval import Number, Rational, enclose, to_rational
 from rnsdsl.numeric.order import compare, sign
+from rnsdsl.optimize.doubles import UNDERFLOW
 from rnsdsl.optimize.formula import Formula, Limit, Part, Structure
 from rnsdsl.optimize.scale import Scale
 from rnsdsl.optimize.stages import Infeasible, Listing
 from rnsdsl.runtime import checkpoint
 
-_LEAST_DOUBLE = 1e-290
 _CANCELLING = 1e-3
 
 
@@ -119,7 +119,7 @@ class _Hazard(Column):
             least = np.minimum.reduceat(hazards, starts)[stage_of]
             self.logs = np.log(hazards - least)
             is_near = ~(hazards - least > _CANCELLING * hazards)
-        is_extreme = np.bincount(options, np.minimum(works, fails) < _LEAST_DOUBLE, len(stage_of)) > 0
+        is_extreme = np.bincount(options, np.minimum(works, fails) < UNDERFLOW, len(stage_of)) > 0
         self.best = np.maximum.reduceat(np.where(hazards == least, np.arange(len(hazards)), 0), starts)
         doubtful = (np.add.reduceat(is_near, starts) > 1) | (np.add.reduceat(is_extreme, starts) > 0)
         for stage in np.flatnonzero(doubtful).tolist():

@@ -16,6 +16,7 @@ from rnsdsl.evaluate.instance import Design
 from rnsdsl.ir.chains import Array
 from rnsdsl.numeric.chance import Chance
 from rnsdsl.numeric.interval import Number
+from rnsdsl.optimize.doubles import UNDERFLOW
 from rnsdsl.optimize.formula import Formula, Group, Limit, Part, Redundant, Term, combinations, leaves
 from rnsdsl.optimize.problem import Problem
 from rnsdsl.optimize.scale import Scale
@@ -125,7 +126,7 @@ def _tabulate(
 
 def _powers(each: Chance, counts: list[int]) -> tuple[Array, Array] | None:
     works, fails = map(float, each)
-    if min(works, fails) < 1e-290:
+    if min(works, fails) < UNDERFLOW:
         return None
     logs = np.array(counts) * (math.log(fails) if fails < 0.5 else math.log1p(-works))
     return -np.expm1(logs), np.exp(logs)

@@ -11,7 +11,10 @@ from rnsdsl.numeric.chance import Chance, all_of
 from rnsdsl.numeric.functions import divide, tidy, total
 from rnsdsl.numeric.interval import Number
 from rnsdsl.numeric.order import sign
+from rnsdsl.optimize import doubles
 from rnsdsl.optimize.formula import Formula, Part, Structure, Term
+
+_FEW_DECISIONS = 4
 
 
 class Step(NamedTuple):
@@ -86,6 +89,18 @@ class Walk:
             after = all_of([factor.at(self._after(step, factor)) for factor in factors])
             known[structure] = divide(after.success - before.success, before.works) if sign(before.works) else None
         return known[structure]
+
+    def most_gains(self, structure: Structure, steps: list[Step]) -> dict[Decision, float]:
+        """Upper bounds on `gain`, for those steps whose gain is costly to find because they share a large factor."""
+        sharing: dict[Part, dict[Decision, Value]] = {}
+        for decision, value in steps:
+            factors = self._factors[structure].get(decision, ())
+            if len(factors) == 1 and factors[0].children and len(factors[0].decisions) > _FEW_DECISIONS:
+                sharing.setdefault(factors[0], {})[decision] = value
+        found: dict[Decision, float] = {}
+        for factor, changes in sharing.items():
+            found.update(zip(changes, doubles.most_gains(factor, self.design, changes) or (), strict=False))
+        return found
 
     def chance_after(self, structure: Structure, step: Step) -> Chance:
         gain, now = self.gain(structure, step), self.chances[structure]

@@ -60,8 +60,9 @@ def prism_text(view: View) -> str:
             f"{space.name} has {size:,} states, and an export takes at most {_MOST_STATES:,}",
             "export a smaller one with --set",
         )
+    timing = "Time counts steps." if space.discrete else "Rates are per hour."
     lines = [
-        f"// {printable(space.name)}: {size} states. {'Time is in steps.' if space.discrete else 'Rates are per hour.'}",
+        f"// {printable(space.name)}: {size} states. {timing}",
         '// Availability: S=? [ "up" ]    Unreliability: P=? [ F<=T "down" ]',
         '// Mean life: R{"time"}=? [ F "down" ]',
         "dtmc" if space.discrete else "ctmc",

@@ -67,8 +67,10 @@ def test_table_encodings(tmp_path, encoding):
         'name,reliability,cost\n"Память","0,95","4,5"\n"Насос","0,999","1 200"',
         'name, reliability, Cost ($)\n Память , 95%, $4.50\nНасос, .999, "$1,200.00" ',
         "sep=;\nname;reliability;cost\nПамять;0.95;4.5\nНасос;0.999;1'200",
-        "Parts, as of 2024\nAuthor;me\n;;;\n;name;reliability;cost\n\n;Память;0,95;4,5\n;;;\n;Насос;0,999;1200;see note\n",
-        "name,reliability,cost,note\nПамять,0.95,4.5,a; b; c\nname,reliability,cost,note\nНасос,0.999,1200,\nTotal,,1204.5,\n\nSource: tests",
+        "Parts, as of 2024\nBy;me\n;;;\n;name;reliability;cost\n\n;Память;0,95;4,5\n;;;\n;Насос;0,999;1200;note\n",
+        "name,reliability,cost,note\nПамять,0.95,4.5,a; b; c\n"
+        "name,reliability,cost,note\nНасос,0.999,1200,\nTotal,,1204.5,\n\nSource: tests",
+        "name;reliability;cost\nПамять;0,95;4,5\nИтого по блоку;;4,5\nНасос;0,999;1200\n;;1204,5",
     ],
 )
 def test_table_layouts(tmp_path, content):
@@ -87,6 +89,9 @@ def test_a_single_column_with_decimal_commas(tmp_path):
         ('name,reliability,cost\na,1,"1,200"', "`1,200` in row 2, column cost of t.csv is ambiguous"),
         ("name;reliability;cost\na;1;1.200", "ambiguous"),
         ("name\treliability\tcost\na\t0.5\t1,5\nb\t1\t2.5\nc\t1\t1,200", "ambiguous"),
+        ("№;name;reliability;cost\n1.1;a;1;1,250\n1.2;b;1;2,375", "ambiguous"),
+        ("name\treliability\tcost\na\t1\t1.200", "ambiguous"),
+        ("name,reliability,cost,\na,1,1,5", "more cells than the header"),
         ("name,reliability,cost\na,0,95,4", "row 2 of t.csv has more cells than the header"),
         ("name,reliability,cost\na,0.9,4\n\nb,,4", "row 4, column reliability of t.csv is empty"),
         ("name,reliability,cost\na,0.9,4\nb", "row 3, column reliability of t.csv is empty"),
@@ -109,6 +114,15 @@ def test_a_bad_cell_that_the_model_does_not_use_is_no_mistake(tmp_path):
     assert read(tmp_path, "name;reliability;cost;price\nПамять;0,95;4,5;?\nНасос;0,999;1200;") == PARTS
 
 
+def test_a_part_may_be_called_total_and_its_name_may_hold_quotes(tmp_path):
+    got = read(tmp_path, 'name;reliability;cost\n"Эльбрус" 8С;10⁻⁶;1\nTotal pressure;1;5')
+    assert got == (("Эльбрус 8С", Decimal("1e-6"), 1), ("Total pressure", 1, 5))
+
+
+def test_capitals_in_windows_1251(tmp_path):
+    assert read(tmp_path, "NAME;ЦЕНА\na;3", 'table t = "{}" report r = t[1].цена', "cp1251") == 3
+
+
 def save_workbook(path, sheets):
     book = openpyxl.Workbook()
     book.remove(book.active)
@@ -123,6 +137,11 @@ def test_a_workbook(tmp_path):
     rows = [["Parts"], [], ["Name", "Reliability", "Cost"], ["Память", 0.95, "4,5"], [], ["Насос", "99,9%", 1200]]
     save_workbook(tmp_path / "t.xlsx", {"About": [["made by", "us"], ["in", 2024]], "Parts": rows})
     assert rnsdsl.loads(TABLE.format("t.xlsx"), folder=tmp_path).report("r") == PARTS
+
+
+def test_a_formula_that_was_never_calculated_is_not_an_empty_row(tmp_path):
+    save_workbook(tmp_path / "t.xlsx", {"Parts": [["cost"], [1], ["=A2*2"], [5]]})
+    assert '"=A2*2" in row 3' in refusal('table t = "t.xlsx" report r = sum(p.cost for p in t)', tmp_path)
 
 
 def test_rows_found_through_an_index_are_those_that_a_scan_finds(tmp_path):
@@ -140,6 +159,7 @@ LONG_RUN = ["6/11", "3/11", "2/11"]  # a cycle left at the rates 0.5, 1 and 1.5
     [
         "0,0.5,0\n0,0,1\n1.5,0,0",
         "-0,5;0,5;0\n0;-1;1\n1,5;0;−1,5\n",
+        "0 0,5 0\n0 0 1\n1,5 0 0",
         "0  0.5  0\n0  0    1\n1.5 0   0",
         "Rates of 2024;;;\n\n;ok;worn;out\nok;0;0,5;0\nworn;0;0;1\nout;1,5;0;0",
         "from/to,out,ok,worn\nok,0,0,0.5\nworn,1,0,0\nout,0,1.5,0",

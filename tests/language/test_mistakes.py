@@ -41,6 +41,7 @@ def test_message(model, monkeypatch):
         ("report r = " + "9" * 100_000, "digits"),
         ("report r = product(1e9999 for i in 1..1000)", "above the limit"),
         ("report r = binomial(1e9, 5e8)", "above the limit"),
+        ("report r = [1..1e6 for i in 1..1000]", "above the limit"),
         ("report r = exp(1e30)", "above the limit"),
         ("report r = cost(series(1e13 * unit(rate = 1)))", "above the limit"),
         ("report r = reliability(voter(1e9 * unit(reliability = 0.5)))", "too many members"),

@@ -130,7 +130,8 @@ def independent_banks(sizes, rate="1e-3"):
     names = "ijk"[: len(sizes)]
     state = lambda changed="", by="": f"s[{', '.join(n + by * (n == changed) for n in names)}]"  # noqa: E731
     lines = [
-        f"state s[{', '.join(f'{n} in 0..{size}' for n, size in zip(names, sizes, strict=True))}]: if i < 6 then up else down"
+        f"state s[{', '.join(f'{n} in 0..{size}' for n, size in zip(names, sizes, strict=True))}]:",
+        "if i < 6 then up else down",
     ]
     for name, size in zip(names, sizes, strict=True):
         lines += [
@@ -274,3 +275,25 @@ def test_a_chain_is_a_block():
         "[availability(voter(3 * m)), mttf(series(m, unit(rate = 1))), reliability(parallel(m, m), 1)]", definitions
     )
     assert_close(got, ["27/32", "1/2", 1 - (1 - math.exp(-1)) ** 2])
+
+
+def test_irrational_rates_on_a_long_chain():
+    chain = (
+        "markov m { state s[i in 0..400]: if i < 400 then up else down  s[i] -> s[i + 1] at sqrt(i + 1) where i < 400 }"
+    )
+    with mpmath.workdps(40):
+        assert_digits_right(value("mttf(m)", chain), mpmath.fsum(1 / mpmath.sqrt(k) for k in range(1, 401)))
+
+
+def test_a_source_cannot_be_a_formula_in_its_own_index():
+    assert "does not range over it" in refusal("markov m { state s[i in 0..3]: up  s[i + 1] -> s[i] at 1 }")
+
+
+def test_periodic_chains_keep_in_step():
+    definitions = "block swap = chain(probabilities = [[0, 1], [1, 0]], up = 1)"
+    assert value("[availability(series(swap, swap), 1000), availability(series(swap))]", definitions) == (
+        1,
+        Decimal("0.5"),
+    )
+    assert "periodic" in refusal(f"{definitions} report r = availability(series(swap, swap))")
+    assert with_solver("doubles", "availability(swap, 2^60 + 1)", definitions) == 0

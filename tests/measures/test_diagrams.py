@@ -127,9 +127,10 @@ def test_a_ladder_of_sixty_shared_blocks(names):
         f"shared block {name}(i) = unit(unreliability = 1e-3)" for name in ("top", "low", "rung", "e")
     )
     definitions += f"""
-    block by_top(i) = if i == 0 then series() else series({top}, by_top(i - 1))
-    block upper(i) = if i == 0 then series() else parallel(series({top}, upper(i - 1)), series({rung}, {low}, lower(i - 1)))
-    block lower(i) = if i == 0 then series() else parallel(series({low}, lower(i - 1)), series({rung}, {top}, upper(i - 1)))"""
+    block upper(i) = if i == 0 then series()
+      else parallel(series({top}, upper(i - 1)), series({rung}, {low}, lower(i - 1)))
+    block lower(i) = if i == 0 then series()
+      else parallel(series({low}, lower(i - 1)), series({rung}, {top}, upper(i - 1)))"""
     q, reached = Fraction(1, 1000), {(True, True): Fraction(1)}
     for _ in range(20):
         before, reached = reached, dict.fromkeys(itertools.product((True, False), repeat=2), 0)
@@ -140,7 +141,8 @@ def test_a_ladder_of_sixty_shared_blocks(names):
 
 
 def test_a_million_copies_on_one_supply():
-    definitions = "shared block psu = unit(reliability = 0.99, cost = 5) block b = parallel(1e6 * series(psu, unit(reliability = 1e-6, cost = 1)))"
+    definitions = "shared block psu = unit(reliability = 0.99, cost = 5)"
+    definitions += " block b = parallel(1e6 * series(psu, unit(reliability = 1e-6, cost = 1)))"
     assert_close(
         value("[reliability(b), cost(b)]", definitions), [0.99 * -math.expm1(1e6 * math.log1p(-1e-6)), 1000005], "1e-13"
     )

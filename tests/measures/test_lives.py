@@ -115,6 +115,7 @@ def test_other_standby_groups_are_refused_by_name(group):
         ("series(2 * unit(weibull = [40, 1e-5]))", lambda: mpf("1e-5") * gamma(1 + 1 / mpf(40)) / 2 ** (1 / mpf(40))),
         ("unit(reliability = max(0, 1 - time / 3))", lambda: mpf("1.5")),
         ("unit(reliability = if time < 0.3 then 1 else exp(-time))", lambda: mpf("0.3") + exp(-mpf("0.3"))),
+        ("unit(reliability = if time < 2000 then 1 else if time < 2500 then 0.5 else 0)", lambda: mpf(2250)),
         ("unit(reliability = 1 / (1 + time)^3)", lambda: mpf("0.5")),
         ("unit(reliability = (1 - 1e-30) * exp(-time) + 1e-30 * exp(-time / 1e40))", lambda: mpf(10**10 + 1)),
         ("series(unit(reliability = 0.9), unit(rate = sqrt(2)))", lambda: mpf("0.9") / mpmath.sqrt(2)),
@@ -151,3 +152,9 @@ def test_availability_with_a_crew_for_each_unit():
     )
     assert_close(got, [(-mpmath.expm1(-8) / 4) ** 2, "1/16", mpmath.expm1(-2) ** 2])
     assert_close(value("availability(unit(weibull = [0.5, 3], repair = 1 / 2))"), "3/4")
+
+
+def test_weibull_lives_beyond_doubles():
+    assert value("reliability(unit(weibull = [20, 1000]), 1 year) > 0") is True
+    assert_digits_right(value("ln(reliability(unit(weibull = [20, 1000]), 1 year))"), -(mpf("8.76") ** 20))
+    assert_close(value("unreliability(standby(2 * unit(weibull = [2, 1e400])), 1)"), Fraction(1, 6 * 10**1600))

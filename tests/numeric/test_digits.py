@@ -92,6 +92,11 @@ def test_an_equality_that_no_precision_can_prove_is_noted():
     assert ["taken as equal" in solution.notes[0], "only known to be within" in solution.notes[1]] == [True, True]
 
 
+def test_many_digits_after_a_tie():
+    with mpmath.workdps(450):
+        assert_digits_right(value("if sqrt(2)^2 == 2 then exp(1) else 0", digits=400), +mpmath.e, 400)
+
+
 def test_division_by_an_irrational_zero():
     assert "division by zero" in refusal("report r = 1 / (sqrt(2) * sqrt(8) - 4)")
 

@@ -128,6 +128,7 @@ def test_many_identical_stages():
         "minimize 1 - reliability(s) subject to 60 >= sum(c[i] * x[i] for i in 1..16)",
         "maximize -log10(unreliability(s)) subject to cost(s) < 61 and x[1] >= 1",
         "maximize 1e-3 / unreliability(s) subject to sum(c[i] for i in 1..16, n in 1..6 where n <= x[i]) <= 60",
+        "maximize sqrt(reliability(s)) subject to not (cost(s) > 60), max(x) <= 6, len([1 for n in x where n > 9]) < 1",
         "maximize product(1 - q[i]^x[i] for i in 1..16) subject to cost(s) <= 60",
         "maximize reliability(parallel(2 * s)) subject to cost(parallel(2 * s)) <= 120",
     ],
@@ -180,6 +181,47 @@ def test_limits_at_two_times_and_a_cost_that_is_irrational():
     )
 
 
+def test_optional_members_of_a_k_out_of_n_group():
+    text = """choose has[i in 1..24] in 0..1
+    block s = atleast(2, has[i] * unit(unreliability = 1 / (1 + i), cost = 5 + i) for i in 1..24)
+    goal g: maximize reliability(s) subject to cost(s) <= 48"""
+    picks = (each for n in range(2, 6) for each in itertools.combinations(range(1, 25), n) if sum(each) + 5 * n <= 48)
+    assert_close(
+        solved(text).exact.unreliability, min(Fraction(1 + sum(p), math.prod(1 + i for i in p)) for p in picks)
+    )
+
+
+def test_a_decision_in_the_mission():
+    text = "choose k in 1..9  mission k * day  goal g: maximize k subject to reliability(unit(rate = 1e-3)) >= 0.9"
+    assert solved(text).exact.design == {"k": math.floor(-math.log(0.9) / 0.024)}
+
+
+def test_a_design_that_a_limit_rules_out_need_not_have_a_value():
+    text = """choose n in 0..3  block s = parallel(n * unit(reliability = 0.5, cost = 1))
+    goal g: maximize reliability(s) / cost(s) subject to cost(s) >= 1"""
+    assert solved(text).exact.design == {"n": 1}
+
+
+def test_an_infinite_mean_life_meets_any_target():
+    goal = solved("choose k in 0..2  goal g: maximize mttf(unit(rate = k))")
+    assert (goal.exact.design, goal.exact.objective) == ({"k": 0}, Decimal("Infinity"))
+
+
+def test_reliabilities_far_below_any_decimal_are_still_told_apart():
+    """The first stage works with n times one tiny chance, and the second with 1 - 0.58^k."""
+    text = """choose n in 1..3  choose k in 1..3
+    block s = series(parallel(n * unit(weibull = [10, 1000], cost = 1)), parallel(k * unit(rate = 1e-5, cost = 1)))
+    goal g: maximize reliability(s, 10 years) subject to cost(s) <= 4"""
+    assert solved(text).exact.design == {"n": 2, "k": 2}
+
+
+def test_greedy_on_a_network_takes_the_same_steps_with_its_screening_as_without(monkeypatch):
+    model = rnsdsl.load(MODELS / "papers/joint/copies_or_checks_2.rns")
+    screened = model.solve("joint", methods=["greedy"]).goals["joint"].greedy.steps
+    monkeypatch.setattr("rnsdsl.optimize.tracking._FEW_DECISIONS", 100)
+    assert screened == model.solve("joint", methods=["greedy"]).goals["joint"].greedy.steps != ()
+
+
 def test_failure_probabilities_beyond_doubles():
     failures, costs = [Fraction(k, 10**200) for k in (1, 2, 3)], [1, 2, 3]
     goal = solved(f"{series_text(failures, costs)} goal g: maximize reliability(s) subject to cost(s) <= 23")
@@ -190,14 +232,16 @@ def test_failure_probabilities_beyond_doubles():
 
 def test_an_infeasible_goal_names_the_limits_that_conflict_and_no_other():
     goal = solved(
-        f"{series_text(['0.1', '0.2'], [1, 2])} goal g: minimize x[1] subject to x[2] <= 5, cost(s) <= 6, reliability(s) >= 0.99"
+        f"{series_text(['0.1', '0.2'], [1, 2])} goal g: minimize x[1] "
+        "subject to x[2] <= 5, cost(s) <= 6, reliability(s) >= 0.99"
     )
     found = [(each.limit, each.measure, each.nearest) for each in goal.conflicts]
     assert found == [("cost(s) <= 6", "cost(s)", 9), ("reliability(s) >= 0.99", "reliability(s)", Decimal("0.9504"))]
 
 
 def test_an_optimum_at_the_top_of_its_domain_is_pointed_out_unless_it_is_a_kind():
-    text = "choose n in 1..3  choose kind in 1..2  goal g: maximize reliability(parallel(n * unit(reliability = [0.5, 0.9][kind])))"
+    text = """choose n in 1..3  choose kind in 1..2
+    goal g: maximize reliability(parallel(n * unit(reliability = [0.5, 0.9][kind])))"""
     (warning,) = rnsdsl.loads(text).solve().warnings
     assert "`g`, n is at the top" in warning.cause
 
@@ -243,7 +287,7 @@ def test_stopping_at_any_moment_leaves_a_true_status_and_a_valid_bound(
 ):
     model, statuses = rnsdsl.load(MODELS / "papers" / f"{name}.rns"), set()
     for moment in itertools.count(1):
-        moment = 5 + moment**3
+        moment = 5 + 6 * moment**2
         clock = Clock(moment if is_interrupted else None)
         monkeypatch.setattr(runtime, "time", clock)
         monkeypatch.setattr("rnsdsl.api.solving.time", clock)

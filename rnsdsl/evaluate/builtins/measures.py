@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from rnsdsl.diagnostics import Diagnostic, error
@@ -104,7 +104,7 @@ def _cost(call: Invocation) -> Value:
     return call.apply(amount_of, call.arguments[0], "cost")
 
 
-MEASURES = frozenset({probability_of, state_probability, mean_life_of, amount_of})
+MEASURES: frozenset[Callable[..., Value]] = frozenset({probability_of, state_probability, mean_life_of, amount_of})
 
 
 def measures_in(value: Value) -> Iterator[Apply]:

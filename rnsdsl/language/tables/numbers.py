@@ -23,6 +23,7 @@ _NUMBER = re.compile(
     re.I,
 )
 _RAISED = re.compile("(?<=[0-9])(?=[⁻⁺⁰¹²³⁴-⁹])")
+_PLAIN_POINT = re.compile(r"-?(0\.[0-9]{1,40}|[0-9]{1,9}\.([0-9]{1,2}|[0-9]{4,40}))(e[-+]?[0-9]{1,3})?")
 _BARE_POWER = re.compile(r"^(?=10\^)")
 _WITH_MARK = {
     mark: re.compile(
@@ -41,12 +42,14 @@ class Readings(NamedTuple):
 
     @property
     def is_ambiguous(self) -> bool:
-        return None not in self and self.point != self.comma
+        return self.point is not None and self.comma is not None and self.point != self.comma
 
 
 def readings(text: str) -> Readings:
     if text.isascii() and text.isdigit() and len(text) < 100:
         return Readings(int(text), int(text))
+    if _PLAIN_POINT.fullmatch(text):
+        return Readings(from_decimal(Decimal(text)), None)
     found = (
         _NUMBER.fullmatch(_BARE_POWER.sub("1×", _RAISED.sub("^", text).translate(_PLAIN)))
         if len(text) <= 2 * limits.DIGITS

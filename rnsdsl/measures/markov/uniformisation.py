@@ -73,7 +73,11 @@ def solve(graph: Graph, states: Array, time: Number, discrete: bool) -> tuple[Ch
         key = "transient", graph.digest, origin(time), discrete, cut
         part = graph if cut == graph.size else _nearest(graph, cut)
         walk = whole if part is graph else _walk(part, span, discrete)
-        is_quick = walk.seconds <= (_QUICK_SECONDS if part is graph else min(_QUICK_SECONDS, whole.seconds / 3))
+        is_quick = walk.seconds <= _QUICK_SECONDS
+        if part is not graph:  # stepping stops as soon as too much leaks, but squaring has to finish
+            is_quick = walk.seconds <= whole.seconds / 3 and (
+                walk.stepping_seconds <= _QUICK_SECONDS or walk.seconds <= 2
+            )
         if part is graph and not is_quick and (settled := _settled(graph, walk, states)):
             return settled, "uniformisation in doubles until the chain has settled"
         if part is not graph and not (is_quick and states[:cut].any() and not states[:cut].all()):
