@@ -65,3 +65,5 @@ def main() -> None:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(Exit.SOLVED)
+    finally:
+        gc.freeze()  # the collections at exit would only free what the system is about to

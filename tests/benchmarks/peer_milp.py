@@ -20,6 +20,6 @@ result = milp(
     constraints=[one_each, budgets],
     integrality=1,
     bounds=Bounds(0, 1),
-    options={"mip_rel_gap": 0, "presolve": False},
+    options={"mip_rel_gap": 0},
 )
 print(-np.expm1(-hazards.ravel() @ result.x.round()))

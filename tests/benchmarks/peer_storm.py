@@ -41,7 +41,7 @@ with tempfile.TemporaryDirectory() as folder:
     path.write_text(MODEL)
     program = stormpy.parse_prism_program(str(path), prism_compatibility=True)
 queries = f"S=? [{serves(size)}]; P=? [F[20,20] !{serves(math.floor(0.75 * size))}]"
-properties = stormpy.parse_properties(queries, program)[: 1 if "--long-run" in sys.argv else 2]
+properties = stormpy.parse_properties(queries, program)
 chain = stormpy.build_model(program, properties)
 for each in properties:
     result = stormpy.model_checking(
