@@ -25,7 +25,9 @@ def transcript(commands):
     return "\n".join(lines) + "\n"
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if "```console" in page.read_text("utf-8")], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```console" in page.read_text("utf-8")], ids=lambda page: page.name
+)
 def test_commands_print_what_the_page_shows(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(MODELS, "models")
@@ -59,4 +61,6 @@ def test_links_lead_somewhere(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         if anchor:
-            assert anchor in {title.lower().replace(" ", "-") for title in re.findall(r"^#+ (.*)$", target.read_text("utf-8"), re.M)}
+            assert anchor in {
+                title.lower().replace(" ", "-") for title in re.findall(r"^#+ (.*)$", target.read_text("utf-8"), re.M)
+            }
