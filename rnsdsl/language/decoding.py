@@ -56,7 +56,8 @@ def _neighbours(path: Path) -> list[str]:
 
 def decode(data: bytes, name: str) -> str:
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data.rstrip(b"\0"):
+    # In UTF-16 every space, digit and line end has a zero byte; a stray one is damage.
+    if encoding is None and data.rstrip(b"\0").count(0) > len(data) // 50:
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
     try:
         text = data.decode(encoding or "utf-8")

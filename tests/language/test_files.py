@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 import rnsdsl
-from tests.support import ROOT, assert_close, refusal
+from tests.support import ROOT, assert_close, refusal, run
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
 RUSSIAN = "# Надёжность канала\nparam доля = 0.25\nreport відмова = 1 – доля · 2\n"
@@ -101,6 +101,7 @@ def test_a_single_column_with_decimal_commas(tmp_path):
         ("name,reliability,cost\n", "no rows"),
         ("\n\n", "is empty"),
         ("\x01\x02\x03", "not a text file"),
+        ("name,reliability,cost\nrelay\0,0.95,4\npump,0.999,1200\nfan,0.9,12\n", "encoding is damaged"),
         ("PK\x03\x04 damaged", "cannot be read as an Excel workbook"),
     ],
 )
@@ -108,6 +109,12 @@ def test_a_table_that_cannot_be_read_says_why(tmp_path, content, cause):
     with pytest.raises(rnsdsl.ModelError) as caught:
         read(tmp_path, content)
     assert cause in str(caught.value)
+
+
+def test_a_row_of_units_is_not_counted_as_a_part_in_silence(tmp_path):
+    (tmp_path / "t.csv").write_text("name,mttf,cost\n,years,$\npump,12,8\n")
+    (tmp_path / "m.rns").write_text('table parts = "t.csv"\nreport n = len(parts)')
+    assert "row 2 of t.csv has no number" in run("solve", tmp_path / "m.rns").err
 
 
 def test_a_bad_cell_that_the_model_does_not_use_is_no_mistake(tmp_path):

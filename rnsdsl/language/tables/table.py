@@ -119,6 +119,9 @@ def _data_lines(grid: Grid, header: int, warnings: list[Diagnostic]) -> list[Lin
         (place for place in range(end, len(lines)) if lines[place].number > lines[place - 1].number + 1), len(lines)
     )
     warnings += [_left_out(grid, line) for line in lines[end:]]
+    if end > 1 and not any(map(_is_number, lines[0].filled)) and any(map(_is_number, lines[1].filled)):
+        cause = f"row {lines[0].number} of {grid.name} has no number, and is read as a part"
+        warnings.append(Diagnostic(cause, "if it gives units, move them into the header", severity="warning"))
     return lines[:end]
 
 
