@@ -76,13 +76,13 @@ class Solver:
             for report in self.reports:
                 if not (mistakes.found and report.goals):
                     mistakes.attempt(report.value.span, self._evaluate, report)
+            mistakes.raise_any()
+            return self._solution(with_warnings)
         except KeyboardInterrupt:
             self.skipped |= {
                 each.name.text: "interrupted" for each in self.reports if each.name.text not in self.figures
             }
             raise Interrupted(self._solution()) from None
-        mistakes.raise_any()
-        return self._solution(with_warnings)
 
     def _run_goals(self, strategy: Strategy, with_steps: bool, mistakes: Mistakes) -> None:
         """Greedy goes first for all, so that each goal has a design if time runs out."""

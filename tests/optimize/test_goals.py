@@ -1,5 +1,6 @@
 """Greedy's rules, hard and large goals, and what happens when there is no proof."""
 
+import bisect
 import itertools
 import math
 import random
@@ -286,8 +287,8 @@ def test_stopping_at_any_moment_leaves_a_true_status_and_a_valid_bound(
     monkeypatch, name, goal, optimum, is_interrupted
 ):
     model, statuses = rnsdsl.load(MODELS / "papers" / f"{name}.rns"), set()
-    for moment in itertools.count(1):
-        moment = 5 + 6 * moment**2
+
+    def is_proved_by(moment):
         clock = Clock(moment if is_interrupted else None)
         monkeypatch.setattr(runtime, "time", clock)
         monkeypatch.setattr("rnsdsl.api.solving.time", clock)
@@ -301,6 +302,8 @@ def test_stopping_at_any_moment_leaves_a_true_status_and_a_valid_bound(
         assert best.design is None or side * (best.objective - Decimal(optimum)) >= Decimal("-1e-15")
         assert (best.status == "optimal") == (best.proof is not None) == (not best.stopped_early)
         assert result.greedy_is_optimal is not True
-        if best.status == "optimal":
-            break
+        return best.status == "optimal"
+
+    enough = next(moment for moment in (5 + 6 * step**2 for step in itertools.count(1)) if is_proved_by(moment))
+    bisect.bisect_left(range(enough), True, lo=1, key=is_proved_by)  # closes in on the last moments before the proof
     assert statuses >= {"feasible", "optimal"}
