@@ -19,5 +19,5 @@ STATEMENTS = (
     "use",
 )
 CONNECTIVES = ("if", "then", "else", "and", "or", "not", "for", "in", "where", "with", "subject")
-OTHERS = ("minimize", "maximize", "to", "check", "state", "start", "at")  # free for use as names
+# The grammar's other words (minimize, maximize, to, check, state, start, at) are free for use as names.
 RESERVED = frozenset({*STATEMENTS, *CONNECTIVES, *UNITS})

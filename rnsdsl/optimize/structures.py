@@ -6,7 +6,7 @@ code that untangles shared hardware works on it unchanged.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from rnsdsl.evaluate import kinds, operators
@@ -27,8 +27,6 @@ _MOST_PLAIN_COPIES = 1_000  # a power in doubles loses that many roundings
 _MOST_LISTED = 5_000
 _MOST_PLACES = 12
 _MOST_SWITCHES = 4
-
-Maker = Callable[..., b.Block]
 
 
 class _Opaque(Exception):

@@ -42,6 +42,10 @@ class Grid(NamedTuple):
     delimiter: str
 
 
+def is_number(cell: Raw) -> bool:
+    return not isinstance(cell, str) or looks_numeric(cell)
+
+
 def read_grids(path: Path, has_header: bool) -> list[Grid]:
     """One for a CSV file, and one for each worksheet that has cells."""
     data = read_bytes(path)

@@ -7,8 +7,7 @@ from pathlib import Path
 from rnsdsl.diagnostics import Diagnostic, ModelError, error
 from rnsdsl.ir.values import Cell, column_key
 from rnsdsl.language.tables.cells import read_cells
-from rnsdsl.language.tables.grid import Line, Raw, read_grids
-from rnsdsl.language.tables.numbers import looks_numeric
+from rnsdsl.language.tables.grid import Line, Raw, is_number, read_grids
 from rnsdsl.numeric.interval import Exact
 
 
@@ -27,7 +26,7 @@ def read_matrix(path: Path) -> list[list[Exact]]:
     if _is_numbered_heading(body):
         heading, body = body[0].filled, body[1:]
     labels = [line.cells[0] for line in body]
-    has_labels = not any(map(_is_number, labels)) or (
+    has_labels = not any(map(is_number, labels)) or (
         all(len(line.cells) == len(body) + 1 for line in body) and _counts(labels)
     )
     has_labels = has_labels or (
@@ -42,15 +41,11 @@ def read_matrix(path: Path) -> list[list[Exact]]:
     return _in_row_order(rows, labels, heading) if has_labels else rows
 
 
-def _is_number(cell: Raw) -> bool:
-    return not isinstance(cell, str) or looks_numeric(cell)
-
-
 def _has_numbers(line: Line, lines_left: int) -> bool:
     """A title may hold one number too, such as a year, beside its words."""
-    numbers = sum(map(_is_number, line.filled[:200]))
+    numbers = sum(map(is_number, line.filled[:200]))
     has_words = any(
-        isinstance(cell, str) and not _is_number(cell) and any(map(str.isalpha, cell)) for cell in line.filled[:200]
+        isinstance(cell, str) and not is_number(cell) and any(map(str.isalpha, cell)) for cell in line.filled[:200]
     )
     return numbers >= min(2, lines_left) or (
         numbers == 1 and not has_words and (len(line.cells) > 1 and lines_left <= len(line.cells))
@@ -68,7 +63,7 @@ def _counts(cells: list[Raw]) -> bool:
 def _is_numbered_heading(body: list[Line]) -> bool:
     """States' numbers above the columns: with a corner that is no number, or as one row too many."""
     top, size = body[0].cells, len(body) - 1
-    if len(top) == size + 1 and size and not _is_number(top[0]):
+    if len(top) == size + 1 and size and not is_number(top[0]):
         return (
             _counts(top[1:])
             or top[1:] == [line.cells[0] for line in body[1:]]

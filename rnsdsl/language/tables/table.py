@@ -9,8 +9,7 @@ from pathlib import Path
 from rnsdsl.diagnostics import Diagnostic, error
 from rnsdsl.ir.values import Cell, Row, Table, column_key
 from rnsdsl.language.tables.cells import read_cells
-from rnsdsl.language.tables.grid import Grid, Line, Raw, read_grids
-from rnsdsl.language.tables.numbers import looks_numeric
+from rnsdsl.language.tables.grid import Grid, Line, is_number, read_grids
 from rnsdsl.numeric.interval import Rational
 
 _HEADER_WITHIN = 50
@@ -48,7 +47,7 @@ def read_table(path: Path, wanted: Collection[str] = ()) -> tuple[Table, list[Di
                 f"of several sheets that fit, {grid.name} is read", "put the one you mean first", severity="warning"
             )
         )
-    if all(map(_is_number, header.filled)):
+    if all(map(is_number, header.filled)):
         raise error(f"{grid.name} has no header", "add a first row that names the columns")
     columns = {number: str(cell) for number, cell in enumerate(header.cells) if cell != ""}
     lines = _data_lines(grid, place, warnings)
@@ -75,10 +74,6 @@ def read_table(path: Path, wanted: Collection[str] = ()) -> tuple[Table, list[Di
     return tuple(rows), warnings
 
 
-def _is_number(cell: Raw) -> bool:
-    return not isinstance(cell, str) or looks_numeric(cell)
-
-
 def _matches(line: Line, keys: set[str]) -> int:
     return len(keys.intersection(column_key(str(cell)) for cell in line.filled))
 
@@ -93,7 +88,7 @@ def _header(grid: Grid, keys: set[str]) -> int:
         is_wide = len(line.filled) >= min(usual, 2)
         return (
             _matches(line, keys) * is_wide,
-            is_wide and not any(map(_is_number, line.filled)),
+            is_wide and not any(map(is_number, line.filled)),
             min(len(line.filled), usual),
         )
 
@@ -112,14 +107,14 @@ def _data_lines(grid: Grid, header: int, warnings: list[Diagnostic]) -> list[Lin
         and not (is_wide and len(line.filled) == 1 and str(line.cells[0]).startswith("#"))
     ]
     end = len(lines)
-    while end > 1 and is_wide and len(lines[end - 1].filled) == 1 and not _is_number(lines[end - 1].filled[0]):
+    while end > 1 and is_wide and len(lines[end - 1].filled) == 1 and not is_number(lines[end - 1].filled[0]):
         end -= 1
     # Only a gap shows that lone texts are notes, and not parts whose numbers are missing.
     end = next(
         (place for place in range(end, len(lines)) if lines[place].number > lines[place - 1].number + 1), len(lines)
     )
     warnings += [_left_out(grid, line) for line in lines[end:]]
-    if end > 1 and not any(map(_is_number, lines[0].filled)) and any(map(_is_number, lines[1].filled)):
+    if end > 1 and not any(map(is_number, lines[0].filled)) and any(map(is_number, lines[1].filled)):
         cause = f"row {lines[0].number} of {grid.name} has no number, and is read as a part"
         warnings.append(Diagnostic(cause, "if it gives units, move them into the header", severity="warning"))
     return lines[:end]
