@@ -1,13 +1,20 @@
 """A language and solver for fault-tolerant systems. Only the names in `__all__` are public."""
 
-from rnsdsl.api.importing import Imported, import_trees
-from rnsdsl.api.model import Model, load, loads
-from rnsdsl.diagnostics import Diagnostic, ModelError
-from rnsdsl.documents import Document, Table, draw, export, formula, frontier, review, sweep
-from rnsdsl.explanations import Explanation, explain
-from rnsdsl.notebooks import load_ipython_extension
-from rnsdsl.results import GoalResult, Interrupted, Result, Solution, Step, Summary
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from rnsdsl.version import VERSION
+
+if TYPE_CHECKING:
+    from rnsdsl.api.importing import Imported, import_trees
+    from rnsdsl.api.model import Model, load, loads
+    from rnsdsl.diagnostics import Diagnostic, ModelError
+    from rnsdsl.documents import Document, Table, draw, export, formula, frontier, review, sweep
+    from rnsdsl.explanations import Explanation, explain
+    from rnsdsl.notebooks import load_ipython_extension
+    from rnsdsl.results import GoalResult, Interrupted, Result, Solution, Step, Summary
+
+_HOMES = ("api.importing", "api.model", "diagnostics", "documents", "explanations", "notebooks", "results")
 
 __version__ = VERSION
 
@@ -38,3 +45,19 @@ __all__ = [
     "review",
     "sweep",
 ]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+if not TYPE_CHECKING:  # or type checkers would accept any name
+
+    def __getattr__(name: str) -> object:
+        """The first public name that is used loads them all. A command loads only what it needs."""
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        for home in _HOMES:
+            names = vars(import_module(f"rnsdsl.{home}"))
+            globals().update({each: names[each] for each in __all__ if each in names})
+        return globals()[name]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import unicodedata
 from bisect import bisect_right
 from collections.abc import Iterable
@@ -145,6 +144,8 @@ def script_of(letter: str) -> str:
 
 def suggestion(word: str, known: Iterable[str], otherwise: str = "") -> str:
     """A remedy that names the nearest known word, if one is near."""
+    import difflib
+
     by_look = {name.translate(_LOOKALIKES).lower(): name for name in known}
     near = difflib.get_close_matches(word.translate(_LOOKALIKES).lower(), by_look, n=1)
     if not near:

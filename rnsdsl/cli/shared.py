@@ -12,12 +12,14 @@ from enum import IntEnum, StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, ParamSpec
 
-import rnsdsl
+from rnsdsl.api import model
 from rnsdsl.api.model import Options, with_settings
 from rnsdsl.api.solving import OUT_OF_TIME
 from rnsdsl.cli.arguments import Argument, Option
+from rnsdsl.diagnostics import Diagnostic, ModelError
 from rnsdsl.output.messages import render
 from rnsdsl.output.text import Style, printable
+from rnsdsl.results import Solution
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -59,19 +61,19 @@ Strict = Annotated[bool, Option("--strict", help="Make any warning an error.")]
 Force = Annotated[bool, Option("--force", help="Replace the output file if it exists.")]
 
 
-def load(path: Path, settings: list[str] | None) -> rnsdsl.Model:
-    return with_settings(rnsdsl.load(path), settings or ())
+def load(path: Path, settings: list[str] | None) -> model.Model:
+    return with_settings(model.load(path), settings or ())
 
 
-def complain(diagnostics: Iterable[rnsdsl.Diagnostic]) -> None:
+def complain(diagnostics: Iterable[Diagnostic]) -> None:
     sys.stdout.flush()
     for diagnostic in diagnostics:
         print(render(diagnostic, Style(sys.stderr)), end="\n\n", file=sys.stderr)
 
 
-def refuse_if_strict(warnings: Sequence[rnsdsl.Diagnostic], strict: bool) -> None:
+def refuse_if_strict(warnings: Sequence[Diagnostic], strict: bool) -> None:
     if strict and warnings:
-        raise rnsdsl.ModelError(*(replace(each, severity="error") for each in warnings))
+        raise ModelError(*(replace(each, severity="error") for each in warnings))
 
 
 def guarded(command: Callable[P, Exit]) -> Callable[P, None]:
@@ -79,11 +81,11 @@ def guarded(command: Callable[P, Exit]) -> Callable[P, None]:
     def run(*args: P.args, **kwargs: P.kwargs) -> None:
         try:
             status = command(*args, **kwargs)
-        except rnsdsl.ModelError as failure:
+        except ModelError as failure:
             complain(failure.diagnostics)
             status = Exit.WRONG_INPUT
         except MemoryError:
-            complain([rnsdsl.Diagnostic("there is not enough memory for this model", "make it smaller, or free some")])
+            complain([Diagnostic("there is not enough memory for this model", "make it smaller, or free some")])
             status = Exit.WRONG_INPUT
         except KeyboardInterrupt:
             status = Exit.INTERRUPTED
@@ -91,7 +93,7 @@ def guarded(command: Callable[P, Exit]) -> Callable[P, None]:
             raise
         except Exception as fault:
             cause = f"rnsdsl itself has failed, through no fault of the model: {type(fault).__name__}: {fault}"
-            complain([rnsdsl.Diagnostic(cause, "please report it with the model; the Python API gives the full trace")])
+            complain([Diagnostic(cause, "please report it with the model; the Python API gives the full trace")])
             status = Exit.OWN_FAULT
         sys.exit(status)
 
@@ -149,7 +151,7 @@ def options(
         bar.close()
 
 
-def status_of(solution: rnsdsl.Solution) -> Exit:
+def status_of(solution: Solution) -> Exit:
     goals = solution.goals.values()
     if any(goal.best.status == "infeasible" for goal in goals):
         return Exit.INFEASIBLE

@@ -7,11 +7,11 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
-import rnsdsl
 from rnsdsl import results
 from rnsdsl.cli import shared
 from rnsdsl.cli.arguments import Argument, Option
 from rnsdsl.cli.shared import Exit
+from rnsdsl.diagnostics import ModelError
 from rnsdsl.output.json_format import solution_json
 from rnsdsl.output.terminal import solution_text, summary_text
 from rnsdsl.output.text import TABLE_DIGITS, Style, printable
@@ -50,7 +50,7 @@ def solve(
             solution = loaded.solve(goal, methods=methods, time_limit=time_limit, **options)
         shared.refuse_if_strict(solution.warnings, strict)
         status = shared.status_of(solution)
-    except rnsdsl.Interrupted as interruption:
+    except results.Interrupted as interruption:
         solution, status = interruption.solution, Exit.INTERRUPTED
     if as_json:
         print(solution_json(solution))
@@ -75,7 +75,7 @@ def check(
         try:
             summary = shared.load(path, settings).check()
             shared.refuse_if_strict(summary.warnings, strict)
-        except rnsdsl.ModelError as failure:
+        except ModelError as failure:
             shared.complain(failure.diagnostics)
             status = Exit.WRONG_INPUT
         else:

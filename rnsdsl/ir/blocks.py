@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
@@ -12,6 +12,7 @@ from rnsdsl.numeric.chance import Chance
 from rnsdsl.numeric.digits import short
 from rnsdsl.numeric.interval import Number
 from rnsdsl.numeric.order import Extended
+from rnsdsl.records import record, value_record
 
 Time: TypeAlias = Extended | None
 """Hours, `INFINITY` for the long run, or None where the model gives no time."""
@@ -32,14 +33,14 @@ def given_time(time: Time) -> Extended:
     return time
 
 
-@dataclass(frozen=True)
+@value_record
 class Exponential:
     """A constant failure rate."""
 
     rate: Number
 
 
-@dataclass(frozen=True)
+@value_record
 class Erlang:
     """A life of `stages` exponential stages, each at `rate`."""
 
@@ -47,7 +48,7 @@ class Erlang:
     rate: Number
 
 
-@dataclass(frozen=True)
+@value_record
 class Weibull:
     """A life with the cumulative hazard ((t - delay) / scale)^shape."""
 
@@ -56,7 +57,7 @@ class Weibull:
     delay: Number = 0
 
 
-@dataclass(frozen=True)
+@value_record
 class Gamma:
     """An Erlang life whose number of stages need not be whole."""
 
@@ -64,7 +65,7 @@ class Gamma:
     scale: Number
 
 
-@dataclass(frozen=True)
+@value_record
 class Lognormal:
     """A life whose logarithm is normal, with the deviation `sigma`."""
 
@@ -72,7 +73,7 @@ class Lognormal:
     median: Number
 
 
-@dataclass(frozen=True)
+@value_record
 class Normal:
     """A normal life, given that it is positive."""
 
@@ -80,14 +81,14 @@ class Normal:
     deviation: Number
 
 
-@dataclass(frozen=True)
+@value_record
 class Fixed:
     """A probability that time does not change."""
 
     chance: Chance
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class TimeFormula:
     """A probability written as a formula in time. `inputs` gives the blocks whose measures it uses."""
 
@@ -99,7 +100,7 @@ Distribution: TypeAlias = Exponential | Erlang | Weibull | Gamma | Lognormal | N
 Life: TypeAlias = Distribution | Fixed | TimeFormula
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Hardware:
     """The identity of a shared block: one for each definition and argument list."""
 
@@ -107,7 +108,7 @@ class Hardware:
     arguments: tuple[object, ...] = ()
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@record
 class Block:
     """Hardware that either works or has failed."""
 
@@ -147,7 +148,7 @@ class Copies(NamedTuple):
 Members: TypeAlias = tuple[Copies, ...]
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@record
 class Unit(Block):
     """One component. `dormant` is its failure rate as a spare, and `repair` a rate too."""
 
@@ -157,7 +158,7 @@ class Unit(Block):
     repair: Number = 0
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@record
 class Group(Block):
     """A block made of members."""
 
@@ -175,7 +176,7 @@ class Group(Block):
         return sum(member.copies for member in self.members)
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@record
 class Standby(Group):
     """`need` members run, and the rest take over in order, each with probability `switch`."""
 
@@ -190,7 +191,7 @@ class Standby(Group):
         return [self.size > self.need] * len(self.members)
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@record
 class Wrapper(Block):
     """A block around one other."""
 
@@ -204,14 +205,14 @@ class Wrapper(Block):
         return replace(self, block=parts[0].block)
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@record
 class Shared(Wrapper):
     """One piece of hardware, however often it is mentioned."""
 
     hardware: Hardware
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@record
 class Repairable(Wrapper):
     """A block whose failed units share `crews` repair crews."""
 
@@ -222,7 +223,7 @@ class Repairable(Wrapper):
         return [f"repaired by {self.crews} crew{'' if self.crews == 1 else 's'}"]
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@record
 class Renewed(Wrapper):
     """A block that is made as new at `first`, and at each interval of `every` after that: a proof test or overhaul."""
 

@@ -12,6 +12,7 @@ from rnsdsl import limits
 from rnsdsl.diagnostics import ModelError, error
 from rnsdsl.ir.blocks import Block
 from rnsdsl.numeric.interval import Interval, Number, origin
+from rnsdsl.records import record, value_record
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -52,7 +53,7 @@ class Graph:
         return hasher.digest()
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class StateSpace:
     """The reachable states of a chain, in the order of a breadth-first search from state 0, the start.
 
@@ -77,7 +78,7 @@ class StateSpace:
         return self.stated_up
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@record
 class Chain(Block):
     """Its states are built when first needed."""
 
@@ -93,7 +94,7 @@ class Chain(Block):
         return space
 
 
-@dataclass(frozen=True)
+@value_record
 class NamedIndex:
     """`pumps = 1`, among a state's indices."""
 
@@ -101,7 +102,7 @@ class NamedIndex:
     value: Any
 
 
-@dataclass(frozen=True)
+@value_record
 class State:
     """`chain.name[indices]`. A chain from a matrix has one nameless family, indexed by row.
 

@@ -3,33 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import TypeAlias
 
 from rnsdsl.diagnostics import Span
 from rnsdsl.numeric.interval import Exact
+from rnsdsl.records import record
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@record
 class _Written:
     span: Span
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@record
 class Constant(_Written):
     """A number, a text or a truth value, as written."""
 
     value: Exact | str | bool
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@record
 class Name(_Written):
     """A name, as written in one place."""
 
     text: str
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@record
 class Quantity(_Written):
     """A value with a unit after it, as in `30 minutes`, `95%` and `2 h^-1`: the product of the two."""
 
@@ -37,7 +37,7 @@ class Quantity(_Written):
     unit: Expression
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@record
 class Operation(_Written):
     """One of `* / ^ ..` with two operands, or `-` or `not` with one."""
 
@@ -45,7 +45,7 @@ class Operation(_Written):
     operands: tuple[Expression, ...]
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@record
 class Sum(_Written):
     """`a + b - c`: `operators` stand between the `operands`."""
 
@@ -53,7 +53,7 @@ class Sum(_Written):
     operands: tuple[Expression, ...]
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@record
 class Comparison(_Written):
     """`a <= b < c`: `operators` stand between the `operands`."""
 
@@ -61,7 +61,7 @@ class Comparison(_Written):
     operands: tuple[Expression, ...]
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@record
 class Logic(_Written):
     """`a and b`, or `a or b`."""
 
@@ -69,7 +69,7 @@ class Logic(_Written):
     operands: tuple[Expression, ...]
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@record
 class Conditional(_Written):
     """`if c then a else b`."""
 
@@ -78,14 +78,14 @@ class Conditional(_Written):
     if_false: Expression
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@record
 class ListOf(_Written):
     """`[a, b, c]`."""
 
     items: tuple[Expression, ...]
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@record
 class Binder:
     """`name in values where condition`."""
 
@@ -94,7 +94,7 @@ class Binder:
     condition: Expression | None = None
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@record
 class Comprehension(_Written):
     """`e for i in list`."""
 
@@ -102,7 +102,7 @@ class Comprehension(_Written):
     binders: tuple[Binder, ...]
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@record
 class Keyword:
     """A named argument: `rate = 1e-4`."""
 
@@ -110,7 +110,7 @@ class Keyword:
     value: Expression
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@record
 class Call(_Written):
     """`f(a, b, name = c)`."""
 
@@ -119,7 +119,7 @@ class Call(_Written):
     keywords: tuple[Keyword, ...]
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@record
 class Index(_Written):
     """`x[i, j]`. A chain's states may be picked with `names`, one for each index: `m.x[pumps = 1]`."""
 
@@ -128,7 +128,7 @@ class Index(_Written):
     names: tuple[Name, ...] = ()
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@record
 class Attribute(_Written):
     """`row.column`."""
 

@@ -7,9 +7,9 @@ over arrays of counts, which give the up states of a repairable chain. All else 
 from __future__ import annotations
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, ClassVar, Protocol, TypeVar
 
 from rnsdsl.diagnostics import error
@@ -18,6 +18,7 @@ from rnsdsl.ir.values import Moduli, first_clash
 from rnsdsl.numeric.chance import CERTAIN, IMPOSSIBLE, Chance
 from rnsdsl.numeric.digits import short
 from rnsdsl.numeric.interval import Number
+from rnsdsl.records import record
 
 T = TypeVar("T")
 
@@ -46,9 +47,12 @@ class Counts:
         return test * then + (1 - test) * otherwise
 
 
-@dataclass(frozen=True, eq=False, slots=True)
-class Gate(Group, ABC):
-    """A combinational block: a gate of a fault tree, seen from the side of success."""
+@record
+class Gate(Group):
+    """A combinational block: a gate of a fault tree, seen from the side of success.
+
+    It is no `ABC`, which would slow each `isinstance`. mypy holds the abstract methods.
+    """
 
     is_symmetric: ClassVar[bool] = False  # the order of its members plays no part
 
@@ -72,7 +76,7 @@ class Gate(Group, ABC):
         return [bool(self.works(Counts(), each)) for each in losses]
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@record
 class Threshold(Gate):
     """A k-out-of-n block."""
 
@@ -90,7 +94,7 @@ class Threshold(Gate):
         return [self.size > self.least > 0] * len(self.members)
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@record
 class Series(Threshold):
     """Every member is needed."""
 
@@ -101,14 +105,14 @@ class Series(Threshold):
         return self.size
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@record
 class Parallel(Threshold):
     """Active redundancy: one member is enough."""
 
     least = 1
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@record
 class AtLeast(Threshold):
     """`need` of the members are enough."""
 
@@ -123,7 +127,7 @@ class AtLeast(Threshold):
         return [f"{self.need:,} of {self.size:,}"]
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@record
 class Voter(Gate):
     """Majority voting through an `element`. Each loss below the majority is survived with probability `coverage`."""
 
@@ -169,7 +173,7 @@ def is_absent(channel: Block) -> bool:
     return bool(channel.memo["absent"])
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@record
 class Residue(Gate):
     """One channel for each modulus. A failed one is noticed with probability `coverage`, and else is silently wrong.
 
@@ -263,7 +267,7 @@ class Residue(Gate):
         ]
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@record
 class Negated(Gate):
     """It works while its one member does not."""
 
@@ -277,7 +281,7 @@ class Negated(Gate):
         return ["not"]
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@record
 class Switch(Gate):
     """Its second member while its first works, and else its third. Only the optimiser makes these."""
 

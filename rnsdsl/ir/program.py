@@ -12,6 +12,7 @@ from rnsdsl.diagnostics import Diagnostic, Kind, Source, Span, listed, suggestio
 from rnsdsl.ir.expressions import Binder, Call, Expression, Name, free_names
 from rnsdsl.ir.values import Table
 from rnsdsl.numeric.interval import Exact, Rational
+from rnsdsl.records import record, value_record
 
 _TIME_UNITS: dict[str, Exact] = {
     "second": Rational(1, 3600),
@@ -30,7 +31,7 @@ Gives: TypeAlias = Literal["number", "time", "rate", "alike", "root", "unknown"]
 """The power of time of a built-in's value. `alike` is that of its arguments, and `root` is half of it."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Parameter:
     """A parameter of a function or a chain, with its default."""
 
@@ -38,7 +39,7 @@ class Parameter:
     default: Expression | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Param:
     """`param`: an input that a user may set or sweep."""
 
@@ -46,7 +47,7 @@ class Param:
     value: Expression
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Let:
     """A value, block or shared block; with `parameters`, a function that gives one."""
 
@@ -56,14 +57,14 @@ class Let:
     value: Expression
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Resource:
     """`resource`: something that units use up, as they do cost."""
 
     name: Name
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class TableFile:
     """`table`: the rows of a CSV file or a worksheet."""
 
@@ -74,7 +75,7 @@ class TableFile:
     rows: range | None = None  # as a spreadsheet numbers them
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class ModuliSet:
     """`moduli`: the information and check moduli of a residue number system."""
 
@@ -83,7 +84,7 @@ class ModuliSet:
     check: Expression | None
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Choose:
     """`choose`: a decision, or an indexed family of them, with its domain."""
 
@@ -92,7 +93,7 @@ class Choose:
     domain: Expression
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class StateFamily:
     """One state, or one for each value of its indices. `is_up` gives true or false."""
 
@@ -101,7 +102,7 @@ class StateFamily:
     is_up: Expression
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class StatePattern:
     """A state as `start` or a transition names it: `s[i + 1]`, or with `names`, `s[i = i + 1]`."""
 
@@ -111,7 +112,7 @@ class StatePattern:
     names: tuple[Name, ...] = ()
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Transition:
     """A move between states of a chain: `a -> b at rate`."""
 
@@ -121,7 +122,7 @@ class Transition:
     condition: Expression | None
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Markov:
     """`markov`: a chain, by its states and transitions."""
 
@@ -132,7 +133,7 @@ class Markov:
     transitions: tuple[Transition, ...]
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Mission:
     """`mission`: the time for which the system must work."""
 
@@ -140,14 +141,14 @@ class Mission:
     value: Expression
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Require:
     """Each condition is true or false, or a list of such."""
 
     conditions: tuple[Expression, ...]
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Goal:
     """`goal`: an objective and its constraints."""
 
@@ -157,7 +158,7 @@ class Goal:
     constraints: tuple[Expression, ...]
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Setting:
     """`name = value` or `name[i] = value`, from `with` or `--set`."""
 
@@ -166,7 +167,7 @@ class Setting:
     value: Expression
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Report:
     """`report`: a value to print, perhaps at a goal's design or with other settings."""
 
@@ -176,7 +177,7 @@ class Report:
     settings: tuple[Setting, ...]
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Use:
     """`use`: the definitions of a bundled library or another file."""
 
@@ -254,7 +255,7 @@ class Program:
         return found
 
 
-@dataclass(frozen=True)
+@value_record
 class Signature:
     """What a built-in function takes. `most` is None for any number of arguments."""
 

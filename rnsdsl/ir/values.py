@@ -11,6 +11,7 @@ from typing import TypeAlias
 
 from rnsdsl.diagnostics import Diagnostic, ModelError, error, listed, suggestion
 from rnsdsl.numeric.interval import Exact
+from rnsdsl.records import record, value_record
 
 _LATIN_I = re.compile("(?<=[а-яёєії])i+|i+(?=[а-яёєії])")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|Н/Д|NV|[^\W\d_][\w/]*[!?])|Err:\d{3}|#{3,}")
@@ -37,7 +38,7 @@ Cell: TypeAlias = Exact | str | Diagnostic
 """A cell that is empty or ambiguous holds the error to give if the model ever uses it."""
 
 
-@dataclass(frozen=True)
+@value_record
 class Moduli:
     """The information and check moduli of a residue number system, or a pool of candidates, held as `info`."""
 
@@ -76,7 +77,7 @@ def column_key(header: str) -> str:
     return "_".join(re.findall(r"\w+", folded(header).replace("%", " percent ")))
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@record
 class Origin:
     """What the rows of a table share: the file, each one's row in it, and by column the cells as they were written."""
 

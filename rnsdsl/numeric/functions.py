@@ -6,22 +6,10 @@ import math
 from collections.abc import Callable, Iterable
 
 import gmpy2
-from mpmath.libmp import (
-    fone,
-    from_int,
-    from_man_exp,
-    fzero,
-    mpf_add,
-    mpf_cmp,
-    mpf_exp,
-    mpf_gamma,
-    mpf_log,
-    mpf_sub,
-    mpi_sqrt,
-)
 
 from rnsdsl import limits
 from rnsdsl.diagnostics import ModelError, error
+from rnsdsl.numeric import libmp
 from rnsdsl.numeric.interval import Exact, Interval, Number, Probability, Rational, Raw, enclose, magnitude
 from rnsdsl.numeric.order import sign
 from rnsdsl.numeric.precision import Undecided, working_bits
@@ -30,7 +18,7 @@ from rnsdsl.numeric.varying import Varying
 _EXP, _EXPM1, _LN, _LOG1P, _SQRT, _GAMMA = range(10, 16)
 _LARGEST_BITS = math.ceil(limits.EXPONENT * math.log2(10))
 VANISHING_BITS = 200  # past a hazard of 2 to this power, an exponential is only known to be tiny
-_VANISHING = from_int(-(1 << VANISHING_BITS))
+_VANISHING: Raw = (1, gmpy2.mpz(1), VANISHING_BITS, 1)  # -2^VANISHING_BITS
 _RATIONAL_BITS_PER_BIT = 4
 _GUARD = 12
 _SHORT = gmpy2.mpz(1) << 256
@@ -63,7 +51,7 @@ def log2_size(value: Number) -> int:
     """About log2 |value|, whatever its size."""
     if isinstance(value, Interval):
         return max(magnitude(value.low), magnitude(value.high))
-    return value.numerator.bit_length() - value.denominator.bit_length() if value else magnitude(fzero)
+    return value.numerator.bit_length() - value.denominator.bit_length() if value else magnitude(libmp.fzero)
 
 
 def bounded(value: Number) -> Number:
@@ -159,7 +147,7 @@ def sqrt(value: Number) -> Number:
     if not isinstance(value, Interval) and (root := _exact_root(value, 2)) is not None:
         return root
     inside = enclose(value)
-    low, high = mpi_sqrt((inside.low, inside.high), working_bits())
+    low, high = libmp.mpi_sqrt((inside.low, inside.high), working_bits())
     return _with_distance(Interval(low, high, hash((_SQRT, inside.origin)), inside.estimated), value, Rational(1, 2))
 
 
@@ -183,19 +171,19 @@ def _padded(raw: Raw, direction: int, share: int, bits: int) -> Raw:
     """Moved up or down by 2^share of its size, for a negative `share`, and rounded that way too."""
     negative, mantissa, exponent, _ = raw
     moved = ((-mantissa if negative else mantissa) << -share) + direction * mantissa
-    result: Raw = from_man_exp(moved, exponent + share, bits, "c" if direction > 0 else "f")
+    result: Raw = libmp.from_man_exp(moved, exponent + share, bits, "c" if direction > 0 else "f")
     return result
 
 
 def _raw_expm1(x: Raw, bits: int) -> Raw:
     lost = max(0, -magnitude(x))
-    result: Raw = x if lost > bits else mpf_sub(mpf_exp(x, bits + lost + 2), fone, bits)
+    result: Raw = x if lost > bits else libmp.mpf_sub(libmp.mpf_exp(x, bits + lost + 2), libmp.fone, bits)
     return result
 
 
 def _raw_log1p(x: Raw, bits: int) -> Raw:
     lost = max(0, -magnitude(x))
-    result: Raw = x if lost > bits else mpf_log(mpf_add(x, fone, 2 * bits + lost), bits)
+    result: Raw = x if lost > bits else libmp.mpf_log(libmp.mpf_add(x, libmp.fone, 2 * bits + lost), bits)
     return result
 
 
@@ -206,15 +194,15 @@ def exp(value: Number) -> Number:
     if isinstance(value, Varying):
         return value.exp()
     inside = enclose(value)
-    if not inside.high[0] and mpf_cmp(inside.high, from_int(_LARGEST_BITS)) > 0:
+    if not inside.high[0] and libmp.mpf_cmp(inside.high, libmp.from_int(_LARGEST_BITS)) > 0:
         raise Undecided if inside.good_bits < 2 else _too_large()
-    if magnitude(inside.low) > VANISHING_BITS and mpf_cmp(inside.low, _VANISHING) < 0:
-        nearest = _VANISHING if mpf_cmp(inside.high, _VANISHING) < 0 else inside.high
+    if magnitude(inside.low) > VANISHING_BITS and libmp.mpf_cmp(inside.low, _VANISHING) < 0:
+        nearest = _VANISHING if libmp.mpf_cmp(inside.high, _VANISHING) < 0 else inside.high
         result = Interval(
-            fzero, _rising(mpf_exp, Interval(nearest, nearest, 0), _EXP).high, hash((_EXP, inside.origin))
+            libmp.fzero, _rising(libmp.mpf_exp, Interval(nearest, nearest, 0), _EXP).high, hash((_EXP, inside.origin))
         )
     else:
-        result = _rising(mpf_exp, inside, _EXP)
+        result = _rising(libmp.mpf_exp, inside, _EXP)
     if not inside.high[0]:
         return bounded(result)
     cancels = magnitude(inside.high) < -24 and magnitude(inside.low) < 0
@@ -232,7 +220,7 @@ def ln(value: Number) -> Number:
         offset = -(1 - value)
         if log2_size(offset) < -2:
             return log1p(offset)
-    return _rising(mpf_log, enclose(value), _LN)
+    return _rising(libmp.mpf_log, enclose(value), _LN)
 
 
 def log1p(value: Number) -> Number:
@@ -253,7 +241,7 @@ def factorial(value: Number) -> Number:
     """Gamma(value + 1), for a value of 0 or more."""
     if isinstance(value, int):
         return math.factorial(value)
-    return _rising(mpf_gamma, enclose(value + 2), _GAMMA) / (value + 1)  # Gamma rises only from 1.47 on
+    return _rising(libmp.mpf_gamma, enclose(value + 2), _GAMMA) / (value + 1)  # Gamma rises only from 1.47 on
 
 
 def log_size(value: Number) -> float:

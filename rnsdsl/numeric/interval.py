@@ -7,21 +7,8 @@ from hashlib import blake2b
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import gmpy2
-from mpmath.libmp import (
-    from_man_exp,
-    from_rational,
-    fzero,
-    mpf_add,
-    mpf_div,
-    mpf_neg,
-    mpf_pow_int,
-    mpf_sub,
-    mpi_div,
-    mpi_mul,
-    mpi_pow_int,
-    to_float,
-)
 
+from rnsdsl.numeric import libmp
 from rnsdsl.numeric.precision import Undecided, working_bits
 
 if TYPE_CHECKING:
@@ -65,7 +52,7 @@ class Interval:
         elif other.varies:
             return NotImplemented
         bits = working_bits()
-        low, high = mpf_add(self.low, other.low, bits, "f"), mpf_add(self.high, other.high, bits, "c")
+        low, high = libmp.mpf_add(self.low, other.low, bits, "f"), libmp.mpf_add(self.high, other.high, bits, "c")
         history = _ADD, self.origin + other.origin, self.origin ^ other.origin
         return Interval(low, high, hash(history), self.estimated or other.estimated)
 
@@ -81,7 +68,7 @@ class Interval:
         if self.origin == other.origin and self == other:
             return 0
         bits = working_bits()
-        low, high = mpf_sub(self.low, other.high, bits, "f"), mpf_sub(self.high, other.low, bits, "c")
+        low, high = libmp.mpf_sub(self.low, other.high, bits, "f"), libmp.mpf_sub(self.high, other.low, bits, "c")
         return Interval(low, high, hash((_SUBTRACT, self.origin, other.origin)), self.estimated or other.estimated)
 
     def __rsub__(self, other: Exact) -> Number:
@@ -91,7 +78,7 @@ class Interval:
         return with_complement(rest, self) if not self.low[0] and magnitude(self.high) < -64 else rest
 
     def __neg__(self) -> Interval:
-        return Interval(mpf_neg(self.high), mpf_neg(self.low), hash((_NEGATE, self.origin)), self.estimated)
+        return Interval(libmp.mpf_neg(self.high), libmp.mpf_neg(self.low), hash((_NEGATE, self.origin)), self.estimated)
 
     def __mul__(self, other: Number) -> Number:
         if not isinstance(other, Interval):
@@ -104,10 +91,10 @@ class Interval:
             return NotImplemented
         bits, a, b, c, d = working_bits(), self.low, self.high, other.low, other.high
         if a[0] or c[0]:
-            low, high = mpi_mul((a, b), (c, d), bits)
+            low, high = libmp.mpi_mul((a, b), (c, d), bits)
         else:
-            low = from_man_exp(a[1] * c[1], a[2] + c[2], bits, "f")
-            high = from_man_exp(b[1] * d[1], b[2] + d[2], bits, "c")
+            low = libmp.from_man_exp(a[1] * c[1], a[2] + c[2], bits, "f")
+            high = libmp.from_man_exp(b[1] * d[1], b[2] + d[2], bits, "c")
         history = _MULTIPLY, self.origin + other.origin, self.origin ^ other.origin
         return Interval(low, high, hash(history), self.estimated or other.estimated)
 
@@ -126,9 +113,9 @@ class Interval:
             return 1
         bits = working_bits()
         if self.low[0] or other.low[0]:
-            low, high = mpi_div((self.low, self.high), (other.low, other.high), bits)
+            low, high = libmp.mpi_div((self.low, self.high), (other.low, other.high), bits)
         else:
-            low, high = mpf_div(self.low, other.high, bits, "f"), mpf_div(self.high, other.low, bits, "c")
+            low, high = libmp.mpf_div(self.low, other.high, bits, "f"), libmp.mpf_div(self.high, other.low, bits, "c")
         return Interval(low, high, hash((_DIVIDE, self.origin, other.origin)), self.estimated or other.estimated)
 
     def __rtruediv__(self, other: Exact) -> Number:
@@ -140,7 +127,7 @@ class Interval:
             return self if count else 1
         bits = working_bits()
         if self.low[0]:
-            low, high = mpi_pow_int((self.low, self.high), count, bits)
+            low, high = libmp.mpi_pow_int((self.low, self.high), count, bits)
         else:
             low, high = _power(self.low, count, bits, "f"), _power(self.high, count, bits, "c")
         return Interval(low, high, hash((_POWER, self.origin, origin(count))), self.estimated)
@@ -156,7 +143,7 @@ class Interval:
         return self.origin
 
     def __float__(self) -> float:
-        return float(to_float(self.high, rnd="n"))
+        return float(libmp.to_float(self.high, rnd="n"))
 
     def __repr__(self) -> str:
         return f"Interval({float(self)!r}, {self.good_bits} bits)"
@@ -167,7 +154,7 @@ class Interval:
 
     @property
     def width(self) -> Raw:
-        width: Raw = mpf_sub(self.high, self.low, 30, "c")
+        width: Raw = libmp.mpf_sub(self.high, self.low, 30, "c")
         return width
 
     @property
@@ -229,13 +216,13 @@ def _power(base: Raw, count: int, bits: int, rounding: str) -> Raw:
     _, mantissa, exponent, size = base
     result: Raw
     if count * size <= 8 * bits:
-        result = from_man_exp(mantissa**count, exponent * count, bits, rounding)
+        result = libmp.from_man_exp(mantissa**count, exponent * count, bits, rounding)
     elif count < _MPFR_POWER:
         fraction = _mpfr_context(size + 1, rounding).div_2exp(mantissa, size)  # exact, and between 1/2 and 1
         top, shift = _mpfr_context(bits, rounding).pow(fraction, count).as_mantissa_exp()
-        result = from_man_exp(top, int(shift) + (exponent + size) * count)
+        result = libmp.from_man_exp(top, int(shift) + (exponent + size) * count)
     else:
-        result = mpf_pow_int(base, count, bits, rounding)
+        result = libmp.mpf_pow_int(base, count, bits, rounding)
     return result
 
 
@@ -278,13 +265,16 @@ def enclose(value: Number) -> Interval:
     bits = working_bits()
     shift = bits + bottom.bit_length() - top.bit_length()
     if shift < 0:
-        return Interval(from_rational(top, bottom, bits, "f"), from_rational(top, bottom, bits, "c"), origin(value))
+        return Interval(
+            libmp.from_rational(top, bottom, bits, "f"), libmp.from_rational(top, bottom, bits, "c"), origin(value)
+        )
     floor, rest = divmod(top << shift, bottom)
-    return Interval(from_man_exp(floor, -shift), from_man_exp(floor + (rest > 0), -shift), origin(value))
+    return Interval(libmp.from_man_exp(floor, -shift), libmp.from_man_exp(floor + (rest > 0), -shift), origin(value))
 
 
 def _whole(value: int) -> Interval:
-    point = from_man_exp(value, 0) if value else fzero
+    zeros = gmpy2.bit_scan1(value) or 0
+    point = int(value < 0), gmpy2.mpz(abs(value)) >> zeros, zeros, value.bit_length() - zeros
     return Interval(point, point, origin(value))
 
 
@@ -299,7 +289,7 @@ def widen(value: Number, error: Number) -> Interval:
 def approximation(value: Number, error: Number, question: int, estimated: bool = False) -> Interval:
     """`value`, give or take `error`. Its origin is that of the `question`: two answers that agree need not be equal."""
     centre, radius, bits = enclose(value), enclose(error).high, working_bits()
-    low, high = mpf_sub(centre.low, radius, bits, "f"), mpf_add(centre.high, radius, bits, "c")
+    low, high = libmp.mpf_sub(centre.low, radius, bits, "f"), libmp.mpf_add(centre.high, radius, bits, "c")
     return Interval(low, high, question, estimated or centre.estimated)
 
 

@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 from typing import TypeAlias, cast
 
-from mpmath.libmp import mpf_cmp, to_int
-
+from rnsdsl.numeric import libmp
 from rnsdsl.numeric.interval import Interval, Number, Probability, enclose, magnitude
 from rnsdsl.numeric.precision import Undecided, is_last_try, working_bits
 from rnsdsl.numeric.varying import Indistinct, Varying
@@ -46,9 +45,9 @@ def is_below(left: Number, right: Number) -> bool:
 
 
 def _order(left: Interval, right: Interval) -> int | None:
-    if mpf_cmp(left.high, right.low) < 0:
+    if libmp.mpf_cmp(left.high, right.low) < 0:
         return -1
-    if mpf_cmp(left.low, right.high) > 0:
+    if libmp.mpf_cmp(left.low, right.high) > 0:
         return 1
     return 0 if left.origin == right.origin or left.low == left.high == right.low == right.high else None
 
@@ -90,7 +89,7 @@ def floor(value: Number) -> int:
         return int(value.numerator // value.denominator)
     if max(magnitude(value.low), magnitude(value.high)) > working_bits():
         raise Undecided
-    low, high = int(to_int(value.low, "f")), int(to_int(value.high, "f"))
+    low, high = int(libmp.to_int(value.low, "f")), int(libmp.to_int(value.high, "f"))
     if high - low > 1:
         raise Undecided
     return high if low == high or compare(value, high) >= 0 else low

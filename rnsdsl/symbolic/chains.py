@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import sympy
 
 from rnsdsl.ir.chains import Chain, StateSpace
+from rnsdsl.records import record
 from rnsdsl.symbolic.terms import Term, no_form, small, term, too_large
 
 Rows = list[dict[int, Term]]
@@ -18,7 +18,7 @@ Rows = list[dict[int, Term]]
 _MOST_STATES = 16
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@record
 class SymbolicChain(Chain):
     """A chain whose rates are terms. State 0 is the start."""
 

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from dataclasses import dataclass
 from fractions import Fraction
 
 import pytest
@@ -14,10 +13,11 @@ from rnsdsl.evaluate.builtins import BUILTINS, SIGNATURES, blocks
 from rnsdsl.evaluate.builtins.table import Builtin
 from rnsdsl.graph.nodes import make_list
 from rnsdsl.ir.gates import Gate
+from rnsdsl.records import record
 from tests.support import assert_close, value
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Relay(Gate):
     """A line of stations that fails when two neighbours have."""
 

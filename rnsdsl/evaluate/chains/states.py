@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from rnsdsl.diagnostics import error
@@ -14,6 +13,7 @@ from rnsdsl.ir.chains import NamedIndex
 from rnsdsl.numeric.digits import rough
 from rnsdsl.numeric.interval import Number
 from rnsdsl.numeric.order import sign
+from rnsdsl.records import record
 
 
 class Key(NamedTuple):
@@ -26,7 +26,7 @@ class Key(NamedTuple):
         return kinds.label(self.state.name, self.indices)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Selection:
     """The states of one declaration that have certain values at some places among their indices."""
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
 
@@ -18,11 +17,12 @@ from rnsdsl.numeric.interval import Number
 from rnsdsl.optimize.goal.pools import least_range, presence_of, widest_first
 from rnsdsl.optimize.goal.sums import Composite, Part, Term, in_order
 from rnsdsl.optimize.goal.tabulation import Tabulator
+from rnsdsl.records import record
 
 T = TypeVar("T")
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@record
 class Decoder(gates.Gate):
     """Its members are the channels, widest first. With `coverage` below 1, each is followed by its `noticing`.
 

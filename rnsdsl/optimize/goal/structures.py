@@ -9,7 +9,6 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 
 from rnsdsl.evaluate import kinds, operators
 from rnsdsl.evaluate.builtins import blocks as makers
@@ -28,6 +27,7 @@ from rnsdsl.optimize.goal import pools
 from rnsdsl.optimize.goal.decoders import Decoder, Pooled, noticing
 from rnsdsl.optimize.goal.sums import Net, Part, Redundant, Structure, Tabulated, combinations, joined
 from rnsdsl.optimize.goal.tabulation import Tabulator, untraceable
+from rnsdsl.records import record
 
 _FEW_COMBINATIONS = 16
 _MOST_COPIES = 64
@@ -41,7 +41,7 @@ class _Opaque(Exception):
     """This block has to be taken whole."""
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@record
 class _Slot(b.Block):
     """An open block. Its parts are the shared blocks that it may mention, unless their states are `assumed`."""
 
@@ -54,7 +54,7 @@ class _Slot(b.Block):
         return tuple(b.Copies(1, each) for each in self.mentions)
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@record
 class _Module(b.Block):
     """A member whose shared hardware serves no other member, so that its gate need not look inside."""
 
