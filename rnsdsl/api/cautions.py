@@ -12,6 +12,7 @@ from rnsdsl.evaluate.builtins import measures
 from rnsdsl.evaluate.instance import Instance
 from rnsdsl.graph.nodes import (
     NOW,
+    OPEN_TYPES,
     Apply,
     Binding,
     Branch,
@@ -53,6 +54,12 @@ class Cautions:
 
     def inspect(self, instance: Instance, value: Value, binding: Binding) -> None:
         named = instance.evaluator.open_names
+        plain: dict[int, bool] = {}
+
+        def has_no_measure(operand: Value) -> bool:
+            if id(operand) not in plain:
+                plain[id(operand)] = _has_no_measure(operand)
+            return plain[id(operand)]
 
         def visit(step: _Step) -> list[_Step]:
             node, time, in_unit, outer = step
@@ -67,7 +74,7 @@ class Cautions:
                     if outer and in_unit and not node.operands[1].repaired and _is_timeless(node):
                         _ignores_repair(outer, resolve(node.operands[0], binding))
                     outer = node if node.operands[1].repaired else None
-            if is_outermost and is_call(node, *measures.MEASURES) and _has_none_below(node):
+            if is_outermost and is_call(node, *measures.MEASURES) and all(map(has_no_measure, node.operands)):
                 return []
             time = _ANY_TIME if isinstance(node, OpenMean) else time
             in_unit |= isinstance(node, OpenLife)
@@ -94,10 +101,12 @@ class Cautions:
             warn(cause, remedy, name.span)
 
 
-def _has_none_below(measure: Apply) -> bool:
-    """Surely no measure, and so nothing to warn of."""
-    nodes = walk(measure.operands, _inputs)
-    return not any(isinstance(x, Branch) or (isinstance(x, Apply) and x.function in measures.MEASURES) for x in nodes)
+def _has_no_measure(value: Value) -> bool:
+    """Surely none, and so nothing to warn of."""
+    for node in walk([value], lambda node: [each for each in _inputs(node) if type(each) in OPEN_TYPES]):
+        if isinstance(node, Branch) or (isinstance(node, Apply) and node.function in measures.MEASURES):
+            return False
+    return True
 
 
 def _inputs(node: Value) -> Sequence[Value]:

@@ -145,7 +145,7 @@ class Solver:
         if design is not None:
             statement = goal_run.task.statement
             values = make_list([statement.objective, *(each.test for each in statement.conditions)])
-            self._cautions.inspect(self.instance, values, self.instance.binding(design))
+            self._cautions.inspect(self.instance, values, goal_run.task.binding(design))
 
     def _value(self, report: Report) -> Operand:
         """At the working precision; None if it is skipped."""

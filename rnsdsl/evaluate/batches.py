@@ -12,12 +12,13 @@ from collections.abc import Callable, Sequence
 from itertools import compress, repeat
 
 from rnsdsl.diagnostics import ModelError
-from rnsdsl.evaluate import operators
+from rnsdsl.evaluate import kinds, operators
 from rnsdsl.evaluate.builtins import BUILTINS
 from rnsdsl.evaluate.builtins.table import PLAIN_FUNCTIONS, Invocation
 from rnsdsl.evaluate.scope import Context, Scope
 from rnsdsl.graph.nodes import OPEN_TYPES, Operand, Value, apply
 from rnsdsl.ir import expressions as e
+from rnsdsl.ir.program import Choose
 
 _SMALL = 1 << 62
 _ON_INTEGERS: dict[Callable[..., Value], Callable[[int, int], Value]] = {
@@ -35,7 +36,7 @@ _PLAIN = e.Constant, e.Name, e.Quantity, e.Operation, e.Sum, e.Attribute, e.Call
 
 
 class _NotKnown(Exception):
-    """A condition is open, or is no condition."""
+    """A condition or an index is open, or is none."""
 
 
 def in_one_batch(
@@ -74,7 +75,15 @@ class _Batch:
                 return False
         if isinstance(written, e.Comparison) and len(written.operators) > 1:
             return False
+        if isinstance(written, e.Index):
+            return self._is_decisions(written.base) and not written.names and all(map(self.fits, written.indices))
         return isinstance(written, _PLAIN) and all(map(self.fits, e.children(written)))
+
+    def _is_decisions(self, written: e.Expression) -> bool:
+        if not isinstance(written, e.Name) or written.text in (self.name, *self.scope.names):
+            return False
+        definition = self.evaluator.program.lookup(written)
+        return isinstance(definition, Choose) and bool(definition.indices)
 
     def column(self, written: e.Expression) -> Sequence[Operand]:
         if not self.items:
@@ -83,6 +92,8 @@ class _Batch:
             return [self.evaluator.value(written, self.scope)] * len(self.items)
         if isinstance(written, e.Call):
             return self._calls(written)
+        if isinstance(written, e.Index):
+            return self._decisions(written)
         if isinstance(written, e.Logic):
             return self._logic(written.operator == "or", written.operands)
         if isinstance(written, e.Conditional):
@@ -104,6 +115,20 @@ class _Batch:
                     columns[0] = self._applied(operators.BINARY[sign], written, columns[0], column)
                 return columns[0]
         return self.items
+
+    def _decisions(self, written: e.Index) -> list[Value]:
+        array: Operand = self.evaluator.value(written.base, self.scope)
+        keys = zip(*(map(kinds.key, self._known(self.column(each))) for each in written.indices), strict=True)
+        try:
+            return [array.by_index[each] for each in keys]
+        except KeyError:
+            raise _NotKnown from None
+
+    @staticmethod
+    def _known(column: Sequence[Operand]) -> Sequence[Operand]:
+        if not OPEN_TYPES.isdisjoint(map(type, column)):
+            raise _NotKnown
+        return column
 
     def _tests(self, condition: e.Expression) -> Sequence[bool]:
         tests = self.column(condition)

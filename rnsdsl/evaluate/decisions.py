@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from rnsdsl import limits
 from rnsdsl.diagnostics import error, listed
 from rnsdsl.evaluate import kinds
 from rnsdsl.evaluate.scope import TOP, Context, Scope, settled
 from rnsdsl.graph.nodes import Decision, DecisionArray, Operand, Site, Value, is_open, make_list
+from rnsdsl.graph.walking import walk
 from rnsdsl.ir import expressions as e
 from rnsdsl.ir.program import Choose
 
@@ -35,23 +36,30 @@ def declare(evaluator: Context, choose: Choose) -> Decision | DecisionArray:
         for value in values:
             inner = scope.bind(binder.name.text, value)
             if not binder.condition or known(binder.condition, inner, kinds.truth):
-                yield from scopes(level + 1, inner)
+                yield from scopes(level + 1, inner) if level + 1 < len(choose.indices) else (inner,)
 
     site = Site(choose.name.span)
     by_index: dict[tuple[Value, ...], Decision] = {}
+    bound, domain = {binder.name.text for binder in choose.indices}, cast("Sequence[Value]", ())
+    is_domain_indexed = any(each.text in bound for each in _names_in(choose.domain))
     for scope in scopes(0, TOP):
         index = site.call(_keys, scope.names.values())
         if index in by_index:
             raise site.error(f"{kinds.label(name, index)} is declared twice", "list each index once")
         if len(by_index) >= limits.DECISIONS:
             raise site.error(f"`{name}` has more than {limits.DECISIONS:,} decisions", "shorten its index ranges")
-        domain = known(choose.domain, scope, _domain)
+        if not domain or is_domain_indexed:
+            domain = known(choose.domain, scope, _domain)
         by_index[index] = Decision(kinds.label(name, index), domain, (place, len(by_index)), choose.domain.span)
     if not choose.indices:
         return by_index[()]
     array = DecisionArray(by_index.values())
     array.name, array.by_index = name, by_index
     return array
+
+
+def _names_in(written: e.Expression) -> Iterator[e.Name]:
+    return (each for each in walk([written], e.children) if isinstance(each, e.Name))
 
 
 def _keys(indices: Iterable[Value]) -> tuple[Value, ...]:

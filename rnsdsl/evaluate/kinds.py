@@ -18,6 +18,7 @@ from rnsdsl.numeric.interval import Exact, Interval, Number, Rational
 from rnsdsl.numeric.order import Extended, as_integer, compare, is_below, sign
 
 NUMBER_TYPES = interval.NUMBER_TYPES
+_LONG = 10**100
 _LISTS, _MEMBERS = (tuple, range, Moduli), (Block, Copies)  # a union would be made anew at each test
 
 
@@ -125,6 +126,8 @@ def positive(value: Value, what: str) -> Number:
 
 
 def probability(value: Value, what: str) -> Number:
+    if type(value) is Rational and 0 <= value <= 1:  # the usual case, kept quick
+        return value
     result = number(value)
     if not is_below(result, 0) and not is_below(1, result):
         return result
@@ -174,11 +177,11 @@ def members(value: Value) -> Members:
     """Blocks, copies and lists of them, flattened."""
     if isinstance(value, Copies):
         return (value,) if value.copies else ()
-    if not is_list(value):
+    if type(value) is tuple and len(value) == 1:
+        return members(value[0])
+    if isinstance(value, Block) or not is_list(value):
         return (Copies(1, block(value)),)
     values = items(value)
-    if len(values) == 1:
-        return members(values[0])
     if set(map(type, values)) == {Copies}:  # as in a long parts list
         return tuple([each for each in cast("Members", values) if each.copies])
     return tuple([member for item in values for member in members(item)])
@@ -200,7 +203,7 @@ def key(value: Value) -> Exact | str:
 def shown(value: Value) -> str:
     """An index or a choice, as it is printed."""
     identity = key(value)
-    is_short = isinstance(identity, int) and abs(identity) < 10**100
+    is_short = isinstance(identity, int) and abs(identity) < _LONG
     return str(identity) if isinstance(identity, str) or is_short else rough(identity)
 
 

@@ -56,7 +56,7 @@ class Reach(Interpreter[Found]):
 
     def hardware(self, value: Value) -> frozenset[Hardware]:
         found = self.of(value)
-        return frozenset([each for each in found if isinstance(each, Hardware)] if self.shared else ())
+        return frozenset([each for each in found if isinstance(each, Hardware)]) if self.shared else frozenset()
 
     def pools(self, value: Value) -> list[Apply]:
         """The open calls of `rns` over a pool."""
@@ -70,7 +70,7 @@ class Reach(Interpreter[Found]):
         return NOW in self.of(value)
 
     def is_known(self, value: Value) -> bool:
-        return not any(map(isinstance, self.of(value), itertools.repeat(Decision)))
+        return Decision not in map(type, self.of(value))
 
     def known(self, value: Value) -> Operand:
         return resolve(value, self.binding)
@@ -82,14 +82,17 @@ class Reach(Interpreter[Found]):
         return value
 
     def _list(self, items: Iterable[Value]) -> Found:
-        parts = [part for item in items if (part := self.of(item))]
+        parts = []
+        for item in items:
+            if part := self.of(item):
+                parts.append(part)
         return parts[0] if len(parts) == 1 else _NOTHING.union(*parts)
 
     def _constant(self, value: Operand) -> Found:
         if isinstance(value, Block):
-            if not (shared := shared_in(value)):
+            if not value.has_shared:
                 return noted_kinds(value)
-            self.shared.update(shared)
+            self.shared.update(shared := shared_in(value))
             return noted_kinds(value).union(shared)
         if isinstance(value, tuple) and value and (isinstance(value, Copies) or isinstance(value[0], Block | tuple)):
             return self._list(value)

@@ -114,6 +114,17 @@ class Block:
 
     memo: dict[object, Any] = field(default_factory=dict, init=False, repr=False)
     """Measures already taken, so that a block mentioned many times is measured once."""
+    depth: int = field(init=False, repr=False)
+    has_shared: bool = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        depth, has_shared = 0, isinstance(self, Shared)
+        for _, part in self.parts:
+            has_shared |= part.has_shared
+            if part.depth > depth:
+                depth = part.depth
+        depth += _SHARED_DEPTH if isinstance(self, Shared) else 1
+        self.depth, self.has_shared = depth, has_shared  # type: ignore[misc]
 
     @property
     def parts(self) -> Members:
@@ -156,6 +167,9 @@ class Unit(Block):
     resources: Mapping[str, Number] = field(default_factory=dict)
     dormant: Number = 0
     repair: Number = 0
+
+    def __post_init__(self) -> None:
+        self.depth, self.has_shared = 1, False  # type: ignore[misc]
 
 
 @record
@@ -274,7 +288,7 @@ class _ManyShared(Mapping[Hardware, Shared]):
         pending, seen = [self._block], set()
         while pending:
             part = pending.pop()
-            if part not in seen:
+            if part.has_shared and part not in seen:
                 seen.add(part)
                 if isinstance(inside := part.memo["shared"], dict):
                     found.update(inside)
@@ -303,17 +317,17 @@ _DEEP, _SHARED_DEPTH = 2_500, 8  # a shared block counts for more, since each le
 
 def shared_in(block: Block) -> Mapping[Hardware, Shared]:
     """Every shared block in `block`, itself included, in order of first mention."""
+    if not block.has_shared:
+        return {}
     if "shared" not in block.memo:
-        for each in bottom_up(block, lambda part: "shared" in part.memo):
+        for each in bottom_up(block, lambda part: not part.has_shared or "shared" in part.memo):
             found = {each.hardware: each} if isinstance(each, Shared) else {}
-            is_many, depth = False, 0
+            is_many = False
             for _, part in each.parts:
-                depth = max(depth, part.memo["depth"])
-                if inside := part.memo["shared"]:
-                    is_many = is_many or not isinstance(inside, dict)
+                if part.has_shared:
+                    is_many = is_many or not isinstance(part.memo["shared"], dict)
                     if not is_many:
-                        found.update(inside)
-            each.memo["depth"] = depth + (_SHARED_DEPTH if isinstance(each, Shared) else 1)
+                        found.update(part.memo["shared"])
             each.memo["shared"] = _ManyShared(each) if is_many or len(found) > _FEW_SHARED else found
     shared: Mapping[Hardware, Shared] = block.memo["shared"]
     return shared
@@ -321,8 +335,7 @@ def shared_in(block: Block) -> Mapping[Hardware, Shared]:
 
 def is_deep(block: Block) -> bool:
     """Whether it is nested too deeply for recursion."""
-    shared_in(block)
-    return bool(block.memo["depth"] > _DEEP)
+    return block.depth > _DEEP
 
 
 def has_independent_parts(block: Block) -> bool:
@@ -330,14 +343,13 @@ def has_independent_parts(block: Block) -> bool:
 
     A deep gate is said not to have them, so that it is taken as a whole, which needs no recursion.
     """
-    shared = shared_in(block)
-    if block.memo["depth"] > _DEEP and not isinstance(block, Standby | Wrapper):
+    if block.depth > _DEEP and not isinstance(block, Standby | Wrapper):
         return False
-    if not shared or isinstance(block, Shared):
+    if not block.has_shared or isinstance(block, Shared):
         return True
     if "independent" not in block.memo:
         mentions = sum(len(shared_in(part)) * copies for copies, part in block.parts)
-        block.memo["independent"] = mentions == len(shared)
+        block.memo["independent"] = mentions == len(shared_in(block))
     return bool(block.memo["independent"])
 
 

@@ -111,7 +111,7 @@ def _of_gate(gate: gates.Gate, query: Query) -> Chance:
     if gate.is_series:
         return all_of([each.repeated(copies) for copies, each in parts])
     if isinstance(gate, gates.Parallel):
-        return any_of([each.opposite().repeated(copies).opposite() for copies, each in parts])
+        return any_of([each.in_parallel(copies) for copies, each in parts])
     if isinstance(gate, gates.Threshold):
         return counting.at_least(gate.least, parts)
     if isinstance(gate, gates.Voter):
@@ -156,8 +156,10 @@ def _periodic_chains(block: b.Block) -> int:
 
 
 def has_repair(block: b.Block) -> bool:
-    if isinstance(block, b.Unit | Chain | b.Renewed):
-        return not isinstance(block, b.Unit) or block.repair != 0
+    if isinstance(block, b.Unit):
+        return block.repair != 0
+    if isinstance(block, Chain | b.Renewed):
+        return True
     if "repair" not in block.memo:
         block.memo["repair"] = True in [has_repair(part) for _, part in block.parts]
     return bool(block.memo["repair"])

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from rnsdsl.ir.blocks import Block, Shared, Unit, bottom_up, shared_in
-from rnsdsl.numeric.functions import total
+from rnsdsl.numeric.functions import tidy, total
 from rnsdsl.numeric.interval import Number
+
+_SHALLOW = 100  # recursion is the quicker
+_OWN = Unit, Shared
 
 
 def amount(block: Block, resource: str) -> Number:
@@ -20,7 +23,11 @@ def own_amount(block: Block, resource: str) -> Number:
         return 0
     key = "amount", resource
     if key not in block.memo:
-        for each in bottom_up(block, lambda part: isinstance(part, Unit | Shared) or key in part.memo):
-            each.memo[key] = total([copies * own_amount(part, resource) for copies, part in each.parts])
+        is_shallow = block.depth < _SHALLOW
+        for each in (block,) if is_shallow else bottom_up(block, lambda x: isinstance(x, _OWN) or key in x.memo):
+            summed: Number = 0
+            for copies, part in each.parts:
+                summed = tidy(summed + copies * own_amount(part, resource))
+            each.memo[key] = summed
     result: Number = block.memo[key]
     return result

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-import math
+import operator
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from rnsdsl.numeric.functions import exp, ln, log2_size, tidy, whole_power
-from rnsdsl.numeric.interval import Interval, Number, Rational, origin, with_complement
+from rnsdsl.numeric.interval import Exact, Interval, Number, Rational, long_ratio, origin, with_complement
+from rnsdsl.numeric.precision import working_bits
 from rnsdsl.numeric.varying import MOST_SQUARED, Varying
 
 _HARMLESS_LOSS_BITS = 24
-_LONG_ROW, _BATCH = 256, 32
+_LONG_ROW, _BATCH = 256, 16_384
+_REDUCED_BITS_PER_BIT = 64  # a product up to this long may yet reduce to a short fraction
+_SIDES = operator.attrgetter("numerator"), operator.attrgetter("denominator")
 
 
 class Chance(NamedTuple):
@@ -75,6 +78,14 @@ class Chance(NamedTuple):
         even = half.both(half)
         return even.both(self) if count % 2 else even
 
+    def in_parallel(self, count: int) -> Chance:
+        """That any of `count` independent copies works."""
+        if count == 1:
+            return self
+        if type(self.fails) is Rational and not isinstance(fails := whole_power(self.fails, count), Interval):
+            return Chance(1 - fails, fails)
+        return self.opposite().repeated(count).opposite()
+
 
 CERTAIN = Chance(1, 0)
 IMPOSSIBLE = Chance(0, 1)
@@ -96,20 +107,31 @@ def all_of(chances: Iterable[Chance]) -> Chance:
 
 def _in_batches(chances: list[Chance]) -> list[Chance]:
     """With the rational ones multiplied a batch at a time, which spares reducing each product."""
-    fractions: list[tuple[int, int]] = []
+    fractions: list[Exact] = []
     found = []
     for chance in chances:
-        works, fails = chance
-        if type(works) is Rational and type(fails) is Rational:
-            fractions.append((works.numerator, works.denominator))
+        if type(chance[0]) is Rational and type(chance[1]) is Rational:
+            fractions.append(chance[0])
         else:
             found.append(chance)
-    fractions.sort(key=hash)
+    if len(fractions) > _BATCH:
+        fractions.sort(key=hash)
     for start in range(0, len(fractions), _BATCH):
-        product = Rational(*map(math.prod, zip(*fractions[start : start + _BATCH], strict=True)))
-        found.append(Chance(tidy(product), tidy(1 - product)))
+        top, bottom = (_product(list(map(side, fractions[start : start + _BATCH]))) for side in _SIDES)
+        if top in (0, bottom) or bottom.bit_length() <= _REDUCED_BITS_PER_BIT * working_bits():
+            found.append(Chance(tidy(Rational(top, bottom)), tidy(Rational(bottom - top, bottom))))
+        else:
+            found.append(Chance(long_ratio(top, bottom), long_ratio(bottom - top, bottom)))
     return found
 
 
+def _product(factors: list[int]) -> int:
+    """As a tree, since long integers multiply best with their like."""
+    while len(factors) > 1:
+        factors = [*map(operator.mul, factors[::2], factors[1::2]), *factors[len(factors) & ~1 :]]
+    return factors[0]
+
+
 def any_of(chances: Iterable[Chance]) -> Chance:
-    return all_of(chance.opposite() for chance in chances).opposite()
+    pending = list(chances)
+    return pending[0] if len(pending) == 1 else all_of([chance.opposite() for chance in pending]).opposite()

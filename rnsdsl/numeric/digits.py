@@ -16,6 +16,7 @@ from rnsdsl.numeric.precision import Undecided, is_last_try
 from rnsdsl.runtime import current_run, new_decimal_context
 
 _LOG10_2 = math.log10(2)
+_SHORT_BITS = 1_000  # a longer integer is converted sooner as text
 _FEW_DIGITS = 3  # an estimate this poor may owe it to cancellation, which more precision mends
 _DIRECT_EXPONENT = 20_000  # beyond this many bits, scale by a power of ten first
 
@@ -23,6 +24,9 @@ _DIRECT_EXPONENT = 20_000  # beyond this many bits, scale by a power of ten firs
 @cache
 def decimal_context(digits: int) -> Context:
     return new_decimal_context(digits)
+
+
+_SCIENTIFIC = Context(capitals=0).to_sci_string
 
 
 def to_decimal(value: Extended, digits: int | None = None) -> Decimal:
@@ -34,9 +38,10 @@ def to_decimal(value: Extended, digits: int | None = None) -> Decimal:
     if isinstance(value, float):
         return Decimal("Infinity")
     if not isinstance(value, Interval):
-        if value.denominator == 1 and value.numerator.bit_length() < 3 * limits.DIGITS:
-            return Decimal(int(value.numerator))
-        return decimal_context(digits).divide(_integer(value.numerator), _integer(value.denominator))
+        top, bottom = value.numerator, value.denominator
+        if bottom == 1 and top.bit_length() < 3 * limits.DIGITS:
+            return Decimal(int(top))
+        return decimal_context(digits).divide(_integer(top), _integer(bottom))
     if value.holds_zero:
         return _near_zero(value)
     if abs(size := log2_size(value)) > _DIRECT_EXPONENT:
@@ -60,7 +65,7 @@ def to_decimal(value: Extended, digits: int | None = None) -> Decimal:
 
 
 def _integer(value: int) -> Decimal:
-    return Decimal(str(gmpy2.mpz(value)))
+    return Decimal(int(value) if value.bit_length() < _SHORT_BITS else str(gmpy2.mpz(value)))
 
 
 def _near_zero(value: Interval) -> Decimal:
@@ -118,8 +123,10 @@ def plain(value: Decimal) -> str:
         return "infinite"
     if not value:
         return f"0e{value.adjusted()}" if value.adjusted() < -50 else "0"
-    text, lead = decimal_context(1).to_sci_string(value), value.adjusted()
-    if lead > -4 and "E" not in text:
+    text = _SCIENTIFIC(value)
+    if "e" in text:
+        return text.replace("e+", "e")
+    if value.adjusted() > -4:
         if not text.endswith("0" * 16) or "." in text:
             return text
         value = value.normalize(decimal_context(len(text)))

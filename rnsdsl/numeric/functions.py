@@ -71,7 +71,9 @@ def _too_large() -> ModelError:
 def total(values: Iterable[Number]) -> Number:
     result: Number = 0
     for value in values:
-        result = tidy(result + value)
+        result += value
+        if type(result) is Rational:
+            result = tidy(result)
     return result
 
 

@@ -214,9 +214,8 @@ def _is_tiny(value: Number) -> bool:
 def _power(base: Raw, count: int, bits: int, rounding: str) -> Raw:
     """Of a `base` of 0 or more."""
     _, mantissa, exponent, size = base
-    result: Raw
     if count * size <= 8 * bits:
-        result = libmp.from_man_exp(mantissa**count, exponent * count, bits, rounding)
+        result: Raw = libmp.from_man_exp(mantissa**count, exponent * count, bits, rounding)
     elif count < _MPFR_POWER:
         fraction = _mpfr_context(size + 1, rounding).div_2exp(mantissa, size)  # exact, and between 1/2 and 1
         top, shift = _mpfr_context(bits, rounding).pow(fraction, count).as_mantissa_exp()
@@ -260,16 +259,22 @@ def enclose(value: Number) -> Interval:
     if type(value) is int and 0 <= value < len(_COUNTS):
         return _COUNTS[value]
     top, bottom = value.numerator, value.denominator
-    if bottom == 1:
-        return _whole(top)
+    return _whole(top) if bottom == 1 else _ratio(top, bottom, origin(value))
+
+
+def long_ratio(top: int, bottom: int) -> Interval:
+    """Of integers that would take long to reduce."""
+    return _ratio(top, bottom, fingerprint(*(gmpy2.to_binary(gmpy2.mpz(each)) for each in (top, bottom))))
+
+
+def _ratio(top: int, bottom: int, identity: int) -> Interval:
     bits = working_bits()
     shift = bits + bottom.bit_length() - top.bit_length()
     if shift < 0:
-        return Interval(
-            libmp.from_rational(top, bottom, bits, "f"), libmp.from_rational(top, bottom, bits, "c"), origin(value)
-        )
+        low, high = (libmp.from_rational(top, bottom, bits, rounding) for rounding in "fc")
+        return Interval(low, high, identity)
     floor, rest = divmod(top << shift, bottom)
-    return Interval(libmp.from_man_exp(floor, -shift), libmp.from_man_exp(floor + (rest > 0), -shift), origin(value))
+    return Interval(libmp.from_man_exp(floor, -shift), libmp.from_man_exp(floor + (rest > 0), -shift), identity)
 
 
 def _whole(value: int) -> Interval:

@@ -27,7 +27,7 @@ def _sides(repaired: bool, success: Decimal, failure: Decimal) -> dict[str, Any]
 
 def described(task: Task, design: Design, name: str) -> dict[str, Any]:
     """A `Result`'s figures, from the model as written and not from the optimisers' formulas. So is the last check."""
-    statement, binding = task.statement, task.instance.binding(design)
+    statement, binding = task.statement, task.binding(design)
     try:
         objective = once_known(resolve(statement.objective, binding), kinds.extended, statement.site)
         is_met = all(operators.all_true(resolve(each.test, binding)) for each in statement.conditions)

@@ -166,7 +166,8 @@ class GoalRun:
 
     def result(self, methods: Sequence[Method]) -> GoalResult:
         figures: list[tuple[Design, dict[str, Any]]] = []
-        results = {method: self._completed(method, figures) for method in methods}
+        # The last method's design has been resolved already, for the warnings.
+        results = {method: self._completed(method, figures) for method in reversed(methods)}
         goal, last = self.goal, (self.goal.constraints or (self.goal.objective,))[-1]
         text = f"{'maximize' if goal.maximize else 'minimize'} {goal.objective.span.through(last.span).text}"
         by_method = results.get("greedy"), results.get("exact"), results.get("dp")

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Callable
 from decimal import Decimal
 from json.encoder import encode_basestring_ascii
+from typing import Any
 
 from rnsdsl.numeric.digits import plain
 from rnsdsl.output.verdict import verdict
@@ -16,31 +18,37 @@ _PROCESSOR_KEYS = ("range", "product", "spare_bits", "losses")
 _quoted = encode_basestring_ascii
 
 
+def _number(value: Decimal) -> str:
+    return plain(value) if value.is_finite() else "null"
+
+
+_WRITERS: dict[type, Callable[[Any], str]] = {Decimal: _number, int: str, str: _quoted}
+
+
 def dumps(value: object, depth: int = 0) -> str:
     """An infinite number is null. The outer levels have a line for each entry."""
-    if isinstance(value, Decimal):
-        return plain(value) if value.is_finite() else "null"
-    if type(value) is int:
-        return str(value)
-    if isinstance(value, str):
-        return _quoted(value)
     if isinstance(value, dict):
         entries, brackets = [], "{}"
         for key, each in value.items():  # quicker than a comprehension for the many short ones
-            entries.append(f"{_quoted(key)}: {dumps(each, depth + 1)}")
+            write = _WRITERS.get(type(each))
+            entries.append(f"{_quoted(key)}: {write(each) if write else dumps(each, depth + 1)}")
     elif isinstance(value, list | tuple):
         entries, brackets = [dumps(each, depth + 1) for each in value], "[]"
     else:
-        return json.dumps(value)
+        return _number(value) if isinstance(value, Decimal) else _WRITERS.get(type(value), json.dumps)(value)
     if depth > 4 or sum(map(len, entries)) < 80:
         return f"{brackets[0]}{', '.join(entries)}{brackets[1]}"
     inner, outer = "\n" + "  " * (depth + 1), "\n" + "  " * depth
     return f"{brackets[0]}{inner}{(',' + inner).join(entries)}{outer}{brackets[1]}"
 
 
-def _measures(measures: Measures) -> dict[str, object]:
-    found = {name: value for name in _PROBABILITIES if (value := getattr(measures, name)) is not None}
-    return found | {"resources": measures.resources} if measures.resources else found
+def _measures(measures: Measures, **found: object) -> dict[str, object]:
+    for name in _PROBABILITIES:
+        if (value := getattr(measures, name)) is not None:
+            found[name] = value
+    if measures.resources:
+        found["resources"] = measures.resources
+    return found
 
 
 def _moduli(moduli: ModuliRange) -> dict[str, object]:
@@ -73,7 +81,7 @@ def _result(result: Result) -> dict[str, object]:
         found["processors"] = {name: _processor(each) for name, each in result.processors.items()}
     if result.engine == "greedy":
         found["start"] = result.start and _measures(result.start)
-        found["steps"] = [{"raised": step.raised, "z": step.z, **_measures(step)} for step in result.steps]
+        found["steps"] = [_measures(step, raised=step.raised, z=step.z) for step in result.steps]
     return found
 
 

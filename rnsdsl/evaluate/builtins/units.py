@@ -110,8 +110,10 @@ def unit_with(call: Invocation, life: Operand) -> Value:
     """A unit with this life, and with the call's resources, `dormant` and `repair`."""
     if len(call.keywords) == 1 and not call.arguments:  # only a life, as in most of a long parts list
         return call.apply(make_unit, life, (), (), 0, 0)
-    names = tuple(name for name in call.context.resources if name in call.keywords)
+    names = tuple(filter(call.keywords.__contains__, call.context.resources))
     amounts = make_list([call.checked(name, kinds.non_negative, f"a unit's {name}") for name in names])
+    if call.keywords.keys().isdisjoint(("dormant", "repair", "mttr")):
+        return call.apply(make_unit, life, names, amounts, 0, 0)
     dormant = call.checked("dormant", kinds.non_negative, "a dormant failure rate", default=0)
     repair = call.checked("repair", kinds.non_negative, "a repair rate", default=0)
     if "mttr" in call.keywords and "mttr" not in names:  # a resource of the model hides a keyword of the same name

@@ -9,7 +9,8 @@ from rnsdsl.diagnostics import ModelError
 from rnsdsl.evaluate import kinds, operators
 from rnsdsl.evaluate.builtins.blocks import MAKERS, make_shared
 from rnsdsl.evaluate.builtins.residue import make_residue
-from rnsdsl.graph.nodes import Apply, Branch, Decision, OpenList, Value
+from rnsdsl.evaluate.builtins.units import make_unit
+from rnsdsl.graph.nodes import Apply, Branch, Decision, OpenList, Value, is_open
 from rnsdsl.graph.walking import is_call
 from rnsdsl.ir import blocks as b
 from rnsdsl.ir import gates
@@ -59,8 +60,10 @@ class Amounts:
                 yield 1, Apply(_if_mentioned, (members, hardware, self.resource), self.tabulator.site)
 
     def _private(self, value: Value, depth: int) -> list[Share]:
+        while type(value) is OpenList and len(value) == 1:
+            value = value[0]
         value = self.reach.through_branches(value)
-        if self.reach.is_known(value):
+        if not is_open(value) or self.reach.is_known(value):
             amount = _own(self.reach.known(value), self.resource)
             return [(amount, 1)] if amount != 0 else []
         if isinstance(value, tuple):
@@ -70,21 +73,8 @@ class Amounts:
         return self._shares[value]
 
     def _opened(self, value: Value, depth: int) -> list[Share]:
-        if is_call(value, make_shared):
-            return []
-        if _is_pooled(value):
-            return self._private(OpenList(channels_of(value)), depth)
-        if is_call(value, *MAKERS):
-            return self._private(value.operands[0], depth)
-        if is_call(value, operators.concatenate):
-            return [share for item in value.operands for share in self._private(item, depth)]
-        if isinstance(value, Apply) and (copies := split_copies(self.tabulator, value)):
-            count, each = copies[0], self._private(copies[1], depth)
-            if self.reach.is_known(count):
-                return [(weight * kinds.number(self.reach.known(count)), share) for weight, share in each]
-            return [
-                (weight, Apply(operators.multiply, (count, x), value.site) if x != 1 else count) for weight, x in each
-            ]
+        if isinstance(value, Apply) and (shares := self._of_call(value, depth)) is not None:
+            return shares
         if (
             isinstance(value, Branch)
             and value.is_test
@@ -100,6 +90,24 @@ class Amounts:
             except ModelError:  # an arm that the test guards
                 pass
         return [(1, Apply(_own, (value, self.resource), self.tabulator.site))]
+
+    def _of_call(self, call: Apply, depth: int) -> list[Share] | None:
+        function, operands = call.function, call.operands
+        if function in MAKERS:
+            return self._private(OpenList(channels_of(call)) if _is_pooled(call) else operands[0], depth)
+        if function is make_shared:
+            return []
+        if function is make_unit and self.reach.is_known(operands[2]):  # whatever its life hangs on
+            amount = dict(zip(operands[1], self.reach.known(operands[2]), strict=True)).get(self.resource, 0)
+            return [(amount, 1)] if amount != 0 else []
+        if function is operators.concatenate:
+            return [share for item in operands for share in self._private(item, depth)]
+        if not (copies := split_copies(self.tabulator, call)):
+            return None
+        count, each = copies[0], self._private(copies[1], depth)
+        if self.reach.is_known(count):
+            return [(weight * kinds.number(self.reach.known(count)), share) for weight, share in each]
+        return [(weight, Apply(operators.multiply, (count, x), call.site) if x != 1 else count) for weight, x in each]
 
     def _always_mentioned(self, value: Value) -> frozenset[b.Hardware]:
         value = self.reach.through_branches(value)

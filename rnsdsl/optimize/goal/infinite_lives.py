@@ -25,14 +25,16 @@ class Endless:
 
     def outweigh(self, value: Number) -> Number:
         """Takes note of a finite value, and hands it back."""
-        self._is_rivalled |= log2_size(value) > self._bits
-        self._check()
+        if log2_size(value) > self._bits:
+            self._is_rivalled = True
+            self._check()
         return value
 
     def survive(self, weight: Number) -> None:
         """Takes note of a weight that the stand-in may be given."""
-        self._is_rivalled |= abs(log2_size(weight)) > self._bits
-        self._check()
+        if abs(log2_size(weight)) > self._bits:
+            self._is_rivalled = True
+            self._check()
 
     def is_in(self, value: Number) -> bool:
         """Whether a weighted sum, or a difference of two, is really infinite."""

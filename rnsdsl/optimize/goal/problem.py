@@ -14,7 +14,7 @@ from rnsdsl.evaluate import operators
 from rnsdsl.evaluate.builtins.measures import Side, amount_of, mean_life_of, measures_in, probability_of
 from rnsdsl.evaluate.instance import Design, Instance
 from rnsdsl.evaluate.reach import Reach
-from rnsdsl.graph.nodes import Apply, Decision, Value
+from rnsdsl.graph.nodes import Apply, Binding, Decision, Value
 from rnsdsl.graph.walking import is_call
 from rnsdsl.ir.blocks import NeedsTime
 from rnsdsl.ir.program import Goal
@@ -136,7 +136,13 @@ class Problem:
 
     def completed(self, chosen: Design) -> dict[Decision, Value]:
         """A decision that nothing depends on takes its least value."""
-        return {each: chosen.get(each, self.fixed.get(each, each.domain[0])) for each in self.statement.decisions}
+        design = self._least.copy()
+        design.update(chosen)
+        return design if len(design) == len(self._least) else {each: design[each] for each in self._least}
+
+    @cached_property
+    def _least(self) -> dict[Decision, Value]:
+        return {each: each.domain[0] for each in self.statement.decisions} | self.fixed
 
 
 def _needs_time(structure: Structure) -> bool:
@@ -219,6 +225,7 @@ class Task:
         self._make_statement = make_statement
         self._statements: dict[int, Statement] = {}
         self._problems: dict[int, Problem] = {}
+        self._bindings: dict[int, Binding] = {}
 
     @staticmethod
     def of(instance: Instance, goal: Goal) -> Task:
@@ -239,3 +246,10 @@ class Task:
             known = self._original.problem.decomposer if self._original else None
             self._problems[working_bits()] = Problem(self.statement, self.instance.fixed, decomposer=known)
         return self._problems[working_bits()]
+
+    def binding(self, design: Design) -> Binding:
+        """A goal's designs mostly differ in few decisions, so each starts from what the last has resolved."""
+        last = self._bindings.get(working_bits())
+        if last is None or last.values is not design:
+            last = self._bindings[working_bits()] = last.replaced(design) if last else self.instance.binding(design)
+        return last

@@ -35,6 +35,7 @@ _MOST_PLAIN_COPIES = 1_000  # a power in doubles loses that many roundings
 _MOST_LISTED = 5_000
 _MOST_PLACES = 12
 _MOST_SWITCHES = 4
+_NOTHING_ASSUMED: Mapping[b.Hardware, b.Block] = {}
 
 
 class _Opaque(Exception):
@@ -51,7 +52,7 @@ class _Slot(b.Block):
 
     @property
     def parts(self) -> b.Members:
-        return tuple(b.Copies(1, each) for each in self.mentions)
+        return tuple([b.Copies(1, each) for each in self.mentions]) if self.mentions else ()
 
 
 @record
@@ -108,7 +109,7 @@ def split_copies(pieces: Tabulator, value: Value) -> tuple[Value, Value] | None:
 def _is_one_block(value: Value, depth: int = 0) -> bool:
     if isinstance(value, Branch):
         return depth < 20 and bool(value.outcomes) and all(_is_one_block(each, depth + 1) for each in value.outcomes)
-    return isinstance(value, b.Block | OpenChain) or is_call(value, *makers.MAKERS, makers.make_shared, make_unit)
+    return is_call(value, *makers.MAKERS, makers.make_shared, make_unit) or isinstance(value, b.Block | OpenChain)
 
 
 def _may_hold(block: b.Block, kind: type[b.Renewed | gates.Negated], reach: Reach) -> bool:
@@ -137,22 +138,22 @@ class _Skeletons:
             return kinds.block(self.reach.known(value))
         if value not in self._done:
             try:
-                self._done[value] = self._open_up(value)
+                self._done[value] = self._open_up(value) or self._slot(value)
             except _Opaque:
                 self._done[value] = self._slot(value)
             self.values[self._done[value]] = value
         return self._done[value]
 
-    def _open_up(self, value: Value) -> b.Block:
+    def _open_up(self, value: Value) -> b.Block | None:
         if is_call(value, makers.make_shared):
             return b.Shared(self.block(value.operands[0]), value.operands[1])
         if not is_call(value, *makers.GATE_MAKERS):
-            raise _Opaque
+            return None
+        if value.function not in (makers.make_series, make_residue) and self._is_small(value):
+            return None
         members, *settings = value.operands
         if not all(map(self.reach.is_known, settings)):
-            raise _Opaque
-        if value.function not in (makers.make_series, make_residue) and self._is_small(value):
-            raise _Opaque
+            return None
         if value.function is make_residue and self._presence_matters(value):
             decoder = self._decoder(value)
             return self._after_supplies(decoder, value) or self._renewed_together(decoder, value)
@@ -252,8 +253,9 @@ class _Skeletons:
         return tuple(self._slot(Apply(_if_filled, (count, place, block), site)) for place in places)
 
     def _slot(self, value: Value) -> _Slot:
-        hardware = sorted(self.reach.hardware(value), key=lambda each: each.label)
-        mentions = (self.block(self.reach.shared[each]) for each in hardware)
+        if not (hardware := self.reach.hardware(value)):
+            return _Slot(value, (), _NOTHING_ASSUMED)
+        mentions = (self.block(self.reach.shared[each]) for each in sorted(hardware, key=lambda each: each.label))
         return _Slot(value, tuple(each for each in mentions if isinstance(each, b.Shared)), {})
 
 

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
+from operator import attrgetter, mul
 from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 from rnsdsl.diagnostics import ModelError
@@ -18,7 +18,7 @@ from rnsdsl.measures.dependence import through
 from rnsdsl.measures.diagrams.bdd import Circuit
 from rnsdsl.numeric.chance import Chance, all_of, any_of
 from rnsdsl.numeric.functions import tidy, total
-from rnsdsl.numeric.interval import Number
+from rnsdsl.numeric.interval import Number, Rational
 from rnsdsl.numeric.order import sign
 from rnsdsl.numeric.precision import Undecided
 from rnsdsl.optimize.goal.statement import Condition
@@ -27,13 +27,23 @@ from rnsdsl.runtime import checkpoint
 T = TypeVar("T")
 Group = tuple[Decision, ...]
 
+_SHORT_BITS = 700  # a fraction up to this long is never turned into an interval
+
 
 def in_order(decisions: Iterable[Decision]) -> tuple[Decision, ...]:
-    return tuple(sorted(set(decisions), key=lambda decision: decision.order))
+    return tuple(sorted(set(decisions), key=attrgetter("order")))
 
 
 def combinations(decisions: Iterable[Decision]) -> int:
-    return math.prod(len(decision.domain) for decision in decisions)
+    count = 1
+    for decision in decisions:  # quicker than `math.prod` for the usual one
+        count *= len(decision.domain)
+    return count
+
+
+def outnumber(decisions: Iterable[Decision], count: int) -> bool:
+    """Whether they have more combinations than that. For thousands of decisions, counting them all takes long."""
+    return any(so_far > count for so_far in itertools.accumulate((len(each.domain) for each in decisions), mul))
 
 
 class Tabulated(Generic[T]):
@@ -106,8 +116,25 @@ class Redundant(Part):
     __slots__ = ("each",)
 
     def __init__(self, count: Decision, each: Chance) -> None:
-        self.each, failing = each, each.opposite()
-        super().__init__((count,), lambda design: failing.repeated(design[count]).opposite())
+        self.decisions, self.each, self._known = (count,), each, {}
+
+    def at(self, design: Design) -> Chance:
+        count = design[self.decisions[0]]
+        found = self._known.get(count)
+        if found is None:
+            found = self._known[count] = self.each.in_parallel(count)
+        return found
+
+    def gain(self, count: int, more: int) -> Number | None:
+        """(P' - P) / P from one count to another, where that is a short fraction."""
+        fails = self.each.fails
+        if type(fails) is not Rational or not count:
+            return None
+        top, bottom = fails.numerator, fails.denominator
+        if bottom == 1 or bottom.bit_length() * more > _SHORT_BITS:
+            return None
+        lost, added = top**count, bottom ** (more - count)
+        return tidy(Rational(lost * (added - top ** (more - count)), added * (bottom**count - lost)))
 
 
 class Join(Part):
@@ -210,7 +237,7 @@ class WeightedSum:
     def lone_risk(self) -> Risk | None:
         return self.risks[0] if len(self.risks) == 1 and not self.terms else None
 
-    @property
+    @cached_property
     def series(self) -> Structure | None:
         """The structure, if the sum rises with its failure probability and with nothing else."""
         risk = self.lone_risk
@@ -229,7 +256,10 @@ class WeightedSum:
         yield from (factor for risk in self.risks for factor in risk.structure.factors)
 
     def value(self, design: Design) -> Number:
-        return self._with_risks(design, [weight * term.at(design) for weight, term in self.terms])
+        return self._with_risks(design, self.weighted(design))
+
+    def weighted(self, design: Design) -> list[Number]:
+        return [weight * (design[term.plain] if term.plain else term.at(design)) for weight, term in self.terms]
 
     def enclosed(self, design: Design) -> Number:
         """Its value, or a wider interval that is quicker to find."""
@@ -288,6 +318,9 @@ def connected(links: Iterable[Group]) -> list[Group]:
     """The decisions that are linked, directly or not, as they were declared."""
     groups: dict[Decision, list[Decision]] = {}
     for link in links:
+        if len(link) == 1:
+            groups.setdefault(link[0], [*link])
+            continue
         largest = max((groups.setdefault(each, [each]) for each in link), key=len, default=[])
         for other in [groups[each] for each in link]:
             if groups[other[0]] is not largest:

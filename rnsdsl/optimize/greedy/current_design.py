@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from rnsdsl.evaluate.instance import Design
 from rnsdsl.graph.nodes import Decision, Operand
 from rnsdsl.numeric.chance import Chance, all_of
 from rnsdsl.numeric.functions import divide, tidy, total
-from rnsdsl.numeric.interval import Number, Rational
+from rnsdsl.numeric.interval import Number
 from rnsdsl.numeric.order import sign
 from rnsdsl.optimize.goal.sums import Part, Redundant, Structure, Term, WeightedSum
 from rnsdsl.optimize.stages import doubles
 
 _FEW_DECISIONS = 4
-_SHORT_BITS = 700  # a fraction up to this long is never turned into an interval
 
 
 class Raise(NamedTuple):
@@ -26,11 +26,15 @@ class Raise(NamedTuple):
 
 
 class _Uses:
-    """Where one decision stands, which others stand there too, and what is known of its next step."""
+    """Where one decision stands, which others stand there too, and what is known of its next step.
 
-    __slots__ = ("factors", "gains", "links", "terms")
+    `slopes` has its weight as a term by itself, for each formula whose terms it is in. `terms` has the other terms.
+    """
+
+    __slots__ = ("factors", "gains", "links", "slopes", "terms")
 
     def __init__(self) -> None:
+        self.slopes: dict[WeightedSum, Number] = {}
         self.terms: dict[WeightedSum, list[tuple[Number, Term]]] = {}
         self.factors: dict[Structure, list[Part]] = {}
         self.links: list[tuple[Decision, ...]] = []
@@ -59,14 +63,15 @@ class CurrentDesign:
     def follow(self, formula: WeightedSum) -> None:
         if formula in self._sums:
             return
-        for weighted in formula.terms:
-            for decision in (decisions := weighted[1].decisions):
-                self._uses[decision].terms.setdefault(formula, []).append(weighted)
-                if len(decisions) > 1:
-                    self._uses[decision].links.append(decisions)
-        self._sums[formula] = total(
-            [formula.constant, *(weight * term.at(self.design) for weight, term in formula.terms)]
-        )
+        for weight, term in formula.terms:
+            for decision in term.decisions:
+                uses = self._uses[decision]
+                uses.slopes[formula] = uses.slopes.get(formula, 0) + (weight if term.plain else 0)
+                if not term.plain:
+                    uses.terms.setdefault(formula, []).append((weight, term))
+                if len(term.decisions) > 1:
+                    uses.links.append(term.decisions)
+        self._sums[formula] = total([formula.constant, *formula.weighted(self.design)])
         for risk in formula.risks:
             self.follow_structure(risk.structure)
 
@@ -87,28 +92,24 @@ class CurrentDesign:
 
     def added(self, formula: WeightedSum, step: Raise) -> Number:
         """What a decision's next step adds to the formula's terms."""
-        found: Number = 0
-        decision, value = step
-        for weight, term in self._uses[decision].terms.get(formula, ()):
-            if term.plain:
-                found += weight * (value - self.design[decision])
-            else:
-                found += weight * (term.at(self._after(step, term)) - term.at(self.design))
+        uses = self._uses[step.decision]
+        found = uses.slopes.get(formula, 0)  # a plain decision rises by 1
+        for weight, term in uses.terms.get(formula, ()):
+            found += weight * (term.at(self._after(step, term)) - term.at(self.design))
         return found
 
     def gain(self, structure: Structure, step: Raise) -> Number | None:
         """(P' - P) / P, or None where the factors that the step touches cannot work now."""
         uses = self._uses[step.decision]
-        if structure not in uses.gains:
-            uses.gains[structure] = self._gain_of(uses.factors.get(structure, []), step)
-        return uses.gains[structure]
+        if structure in uses.gains:
+            return uses.gains[structure]
+        factors, gain = uses.factors.get(structure, ()), None
+        if len(factors) == 1 and type(only := factors[0]) is Redundant:
+            gain = only.gain(self.design[step.decision], step.value)
+        gain = uses.gains[structure] = self._gain_of(factors, step) if gain is None else gain
+        return gain
 
-    def _gain_of(self, factors: list[Part], step: Raise) -> Number | None:
-        if len(factors) == 1 and isinstance(factors[0], Redundant) and type(each := factors[0].each.fails) is Rational:
-            count = self.design[step.decision]
-            if count and each != 1 and each.denominator.bit_length() * step.value <= _SHORT_BITS:
-                lost = each**count
-                return tidy((lost - each**step.value) / (1 - lost))
+    def _gain_of(self, factors: Sequence[Part], step: Raise) -> Number | None:
         before = all_of([factor.at(self.design) for factor in factors])
         after = all_of([factor.at(self._after(step, factor)) for factor in factors])
         return divide(after.success - before.success, before.works) if sign(before.works) else None
@@ -142,8 +143,8 @@ class CurrentDesign:
         """Returns the decisions whose steps have to be weighed again."""
         decision, sums = step.decision, self._sums
         uses, self.last_gains = self._uses[decision], {}
-        for formula in uses.terms:
-            sums[formula] = tidy(sums[formula] + self.added(formula, step))
+        for formula, slope in uses.slopes.items():
+            sums[formula] = tidy(sums[formula] + (self.added(formula, step) if uses.terms else slope))
         for structure in uses.factors:
             if (gain := self.gain(structure, step)) is None:
                 self.chances[structure] = self.chance_after(structure, step)
@@ -151,7 +152,10 @@ class CurrentDesign:
                 self.last_gains[structure] = gain
         self._pending += self.last_gains.items()
         self.design[decision] = step.value
-        stale = dict.fromkeys(itertools.chain((decision,), *uses.links)) if uses.links else {decision: None}
+        if not uses.links:
+            uses.gains.clear()
+            return {decision: None}
+        stale = dict.fromkeys(itertools.chain((decision,), *uses.links))
         for each in stale:
             self._uses[each].gains.clear()
         return stale

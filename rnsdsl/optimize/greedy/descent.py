@@ -12,7 +12,7 @@ from rnsdsl.numeric.interval import Interval, Number, Rational
 from rnsdsl.numeric.order import INFINITY, Extended, compare, sign
 from rnsdsl.numeric.precision import Undecided, is_last_try
 from rnsdsl.optimize.goal.problem import Problem
-from rnsdsl.optimize.goal.sums import Limit, Structure, WeightedSum
+from rnsdsl.optimize.goal.sums import Limit, WeightedSum
 from rnsdsl.optimize.greedy.current_design import CurrentDesign, Raise
 from rnsdsl.optimize.greedy.start import starting_places
 from rnsdsl.runtime import checkpoint
@@ -21,18 +21,33 @@ _FREE, _PAID, _USELESS = range(3)
 _ENOUGH_BITS = 90
 
 
+class _Standing:
+    """A decision's place in its domain, and the limits that it is in. A new `version` voids its offers."""
+
+    __slots__ = ("decision", "limits", "place", "rules", "version")
+
+    def __init__(self, decision: Decision, place: int) -> None:
+        self.decision, self.place, self.version = decision, place, 0
+        self.limits: list[Limit] = []
+        self.rules: tuple[Limit, ...] = ()  # those that are a `require`
+
+
 class _Offer:
     """A step with its Z. The least offer is the best: a free gain, then the largest Z, then the first declared."""
 
-    __slots__ = ("gain", "is_bound", "kind", "step", "version", "z")
+    __slots__ = ("gain", "is_bound", "kind", "standing", "step", "version", "z")
 
-    def __init__(self, step: Raise, gain: Number, price: Number, version: int, is_bound: bool = False) -> None:
+    def __init__(self, standing: _Standing, step: Raise, gain: Number, price: Number, is_bound: bool = False) -> None:
         """With `is_bound`, the gain is only known not to be above this."""
-        self.gain, self.is_bound = gain, is_bound
+        self.standing, self.version = standing, standing.version
+        self.step, self.gain, self.is_bound = step, gain, is_bound
+        self.z: Number
+        if type(gain) is Rational and type(price) is int and price > 0 and gain > 0:  # the usual case, kept quick
+            self.kind, self.z = _PAID, gain / price
+            return
         is_paid = sign(price) > 0
         self.kind = _USELESS if sign(gain) <= 0 else _PAID if is_paid else _FREE
         self.z = divide(gain, price) if is_paid else gain
-        self.step, self.version = step, version
 
     def entry(self) -> _Entry:
         """Rounding keeps the order, so a double settles most comparisons."""
@@ -48,6 +63,7 @@ class _Offer:
 
 
 _Entry = tuple[int, float, _Offer]
+_Key = tuple[WeightedSum, WeightedSum]  # what is to fall, and what a step is paid in
 
 
 class Descent:
@@ -60,12 +76,9 @@ class Descent:
         sums = [limit.formula for limit in self.targets if limit.formula.terms and not limit.formula.risks]
         self.budgets = [formula for formula in sums if sign(formula.constant) < 0]
         self.is_direct = not problem.objective.risks and any(limit.formula.risks for limit in self.targets)
-        self._places: dict[Decision, int] = {}
-        self._versions: dict[Decision, int] = dict.fromkeys(problem.decisions, 0)
-        self._limits_on: dict[Decision, list[Limit]] = {decision: [] for decision in problem.decisions}
-        self._rules_on: dict[Decision, list[Limit]] = {}  # those of them that are a `require`
+        self._standings: dict[Decision, _Standing] = {}
         self._is_entangled = False  # whether each gain hangs on the whole design
-        self._heaps: dict[tuple[WeightedSum, WeightedSum], list[_Entry]] = {}
+        self._heaps: dict[_Key, list[_Entry]] = {}
         self._blocked: dict[Limit, list[Decision]] = {}
         self._unmet: dict[Limit, None] = {}
 
@@ -80,7 +93,7 @@ class Descent:
         places = starting_places(self.problem)
         if places is None:
             return
-        self._places = places
+        self._standings = {decision: _Standing(decision, place) for decision, place in places.items()}
         current = CurrentDesign({decision: decision.domain[place] for decision, place in places.items()})
         for formula in (
             self.problem.objective,
@@ -90,16 +103,16 @@ class Descent:
             current.follow(formula)
         for limit in self.problem.limits:
             for decision in limit.formula.decisions:
-                self._limits_on[decision].append(limit)
+                self._standings[decision].limits.append(limit)
                 if limit.condition.is_require:
-                    self._rules_on.setdefault(decision, []).append(limit)
+                    self._standings[decision].rules += (limit,)
         self._unmet = {limit: None for limit in self.problem.limits if not limit.allows(current.value(limit.formula))}
         self.current = current
         on_start(current)
         taken = 0
         while (self._unmet or not self.is_direct) and (offer := self._best_offer(current)):
             checkpoint("greedy steps", taken := taken + 1)
-            if not self._take(current, offer.step):
+            if not self._take(current, offer.standing, offer.step):
                 return
             is_endless = self.problem.statement.endless.is_in(offer.gain) and offer.kind != _USELESS
             on_step(current, offer.step.decision, INFINITY if is_endless else offer.z)
@@ -110,18 +123,18 @@ class Descent:
         if key not in self._heaps:
             self._heaps = {other: heap for other, heap in self._heaps.items() if other[0] is aim} | {key: []}
             self._is_entangled = bool(aim.risks) and not aim.series
-            self._offer(current, self.problem.decisions, [key])
+            self._offer(current, self._standings.values(), [key])
         heap = self._heaps[key]
         while heap:
             offer = heapq.heappop(heap)[2]
-            step, version = offer.step, offer.version
-            if version != self._versions[step.decision] or not self._is_allowed(current, step):
+            standing, step = offer.standing, offer.step
+            if offer.version != standing.version or (standing.rules and not self._is_allowed(current, standing, step)):
                 continue
             if not offer.is_bound:
                 # Only an unmet reliability target is worth a step that does not help, as from 1 voted channel to 2.
                 return offer if offer.kind != _USELESS or (self._unmet and aim.risks) else None
-            gain = _gain(current, aim, aim.series, step)
-            heapq.heappush(heap, _Offer(step, gain, current.added(key[1], step), version).entry())
+            gain = _gain(current, aim, step)
+            heapq.heappush(heap, _Offer(standing, step, gain, current.added(key[1], step)).entry())
         return None
 
     def _price(self, current: CurrentDesign, aim: WeightedSum) -> WeightedSum:
@@ -138,57 +151,56 @@ class Descent:
                 tightest, most = budget, used
         return tightest
 
-    def _offer(
-        self, current: CurrentDesign, decisions: Iterable[Decision], keys: Iterable[tuple[WeightedSum, WeightedSum]]
-    ) -> None:
+    def _offer(self, current: CurrentDesign, standings: Iterable[_Standing], keys: Iterable[_Key]) -> None:
         steps = []
-        for decision in decisions:
-            if (place := self._places[decision] + 1) < len(decision.domain):
-                step = Raise(decision, decision.domain[place])
-                if decision not in self._rules_on or self._is_allowed(current, step):
-                    steps.append(step)
-        for aim, price in keys:
-            series = aim.series
-            bounds = current.most_gains(series, steps) if len(steps) > 1 and series else {}
-            for step in steps:
-                checkpoint()
+        for standing in standings:
+            if standing.place + 1 < len(domain := standing.decision.domain):
+                step = Raise(standing.decision, domain[standing.place + 1])
+                if not standing.rules or self._is_allowed(current, standing, step):
+                    steps.append((standing, step))
+        for key in keys:
+            (aim, price), heap, are_many = key, self._heaps[key], len(steps) > 1
+            bounds = current.most_gains(aim.series, [step for _, step in steps]) if are_many and aim.series else {}
+            for standing, step in steps:
+                if are_many:
+                    checkpoint()
                 is_bound = step.decision in bounds
-                gain = Rational(bounds[step.decision]) if is_bound else _gain(current, aim, series, step)
-                offer = _Offer(step, gain, current.added(price, step), self._versions[step.decision], is_bound)
-                heapq.heappush(self._heaps[aim, price], offer.entry())
+                gain = Rational(bounds[step.decision]) if is_bound else _gain(current, aim, step)
+                heapq.heappush(heap, _Offer(standing, step, gain, current.added(price, step), is_bound).entry())
 
-    def _is_allowed(self, current: CurrentDesign, step: Raise) -> bool:
-        for limit in self._rules_on.get(step.decision, ()):
+    def _is_allowed(self, current: CurrentDesign, standing: _Standing, step: Raise) -> bool:
+        for limit in standing.rules:
             if not limit.allows(current.value(limit.formula, step)):
                 self._blocked.setdefault(limit, []).append(step.decision)
                 return False
         return True
 
-    def _take(self, current: CurrentDesign, step: Raise) -> bool:
+    def _take(self, current: CurrentDesign, standing: _Standing, step: Raise) -> bool:
         """False if the step would break a limit that is met, which ends the descent."""
-        limits, newly_met = self._limits_on[step.decision], []
-        for limit in limits:
-            is_met = limit.allows(current.value(limit.formula, step))
-            if limit not in self._unmet and not is_met:
+        newly_met = []
+        for limit in standing.limits:
+            if limit.allows(current.value(limit.formula, step)):
+                if limit in self._unmet:
+                    newly_met.append(limit)
+            elif limit not in self._unmet:
                 return False
-            if limit in self._unmet and is_met:
-                newly_met.append(limit)
         stale = current.take(step)
-        self._places[step.decision] += 1
+        standing.place += 1
         for limit in newly_met:
             self._unmet.pop(limit, None)
-        for limit in limits if self._blocked else ():
+        for limit in standing.limits if self._blocked else ():
             stale.update(dict.fromkeys(self._blocked.pop(limit, ())))
-        if self._is_entangled:
-            stale = dict.fromkeys(self.problem.decisions)
-        for decision in stale:
-            self._versions[decision] += 1
-        self._offer(current, stale, self._heaps)
+        standings = [standing]
+        if self._is_entangled or len(stale) > 1:
+            standings = [self._standings[each] for each in (self._standings if self._is_entangled else stale)]
+        for each in standings:
+            each.version += 1
+        self._offer(current, standings, self._heaps)
         return True
 
 
-def _gain(current: CurrentDesign, aim: WeightedSum, series: Structure | None, step: Raise) -> Number:
+def _gain(current: CurrentDesign, aim: WeightedSum, step: Raise) -> Number:
     """(P' - P) / P for a probability, and the plain improvement for anything else."""
-    if series:
-        return current.gain(series, step) or 0
+    if aim.series:
+        return current.gain(aim.series, step) or 0
     return current.value(aim) - current.value(aim, step) if aim.risks else -current.added(aim, step)

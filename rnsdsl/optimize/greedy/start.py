@@ -120,9 +120,10 @@ class _Start:
         return None
 
     def revive(self, factor: Part) -> bool:
-        return self.mend(
-            factor.decisions, lambda: sign(factor.at(self.design).works) > 0, lambda each: self.move(each, 1)
-        )
+        def works() -> bool:
+            return sign(factor.at(self.design).works) > 0
+
+        return works() or self.mend(factor.decisions, works, lambda each: self.move(each, 1))
 
 
 def _needed_factors(problem: Problem) -> Iterator[Part]:

@@ -9,7 +9,7 @@ from rnsdsl.graph.nodes import Decision
 from rnsdsl.numeric.chance import Chance
 from rnsdsl.numeric.digits import decimal_context, in_full, to_decimal
 from rnsdsl.numeric.functions import log2_size
-from rnsdsl.numeric.interval import Exact, Interval, Number, to_rational
+from rnsdsl.numeric.interval import Exact, Interval, Number, Rational, to_rational
 from rnsdsl.numeric.order import Extended
 from rnsdsl.numeric.precision import working_bits
 from rnsdsl.optimize.goal.problem import Problem
@@ -37,13 +37,15 @@ class _DecimalChance:
         return self._quotient(value)
 
     def _quotient(self, value: Exact) -> _Ends:
-        top, bottom = Decimal(int(value.numerator)), Decimal(int(value.denominator))
-        return self._down.divide(top, bottom), self._up.divide(top, bottom)
+        low = self._down.divide(int(value.numerator), int(value.denominator))
+        return low, self._up.next_plus(low) if value else low
 
     def rise(self, gain: Number) -> tuple[Decimal, Decimal] | None:
         """Both sides after a step with this gain. None if their digits are not sure."""
         down, up, shown, works, fails = self._down, self._up, self._shown, self._works, self._fails
-        least, most = self._ends(gain)
+        if type(gain) is not Rational and not _is_plain(gain):  # a fraction is never that long
+            return None
+        least, most = self._quotient(gain) if type(gain) is Rational else self._ends(gain)
         if least < 0 or works[0] <= 0:
             return None
         least, most = down.multiply(works[0], least), up.multiply(works[1], most)
@@ -91,7 +93,7 @@ class StepLog:
     def _sides(self, current: CurrentDesign) -> tuple[Decimal, Decimal]:
         assert self.structure
         gain = current.last_gains.get(self.structure)
-        if self._running and gain is not None and _is_plain(gain) and (sides := self._running.rise(gain)):
+        if self._running and gain is not None and (sides := self._running.rise(gain)):
             return sides
         chance = self.structure.fixed.both(current.chances[self.structure])
         is_long = all(isinstance(side, Interval) and _is_plain(side) for side in chance)  # a rational may end early

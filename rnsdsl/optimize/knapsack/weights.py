@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Sequence
 from functools import cached_property, cmp_to_key
@@ -23,6 +22,8 @@ from rnsdsl.optimize.stages.options import Infeasible, Listing
 from rnsdsl.runtime import checkpoint
 
 _CANCELLING = 1e-3
+_LONG_SERIES = 200
+_ROUNDING, _FAINT = 1e-11, 1e-200  # far above the error of a sum of hazards in doubles, if it is not faint
 
 
 class Integers(NamedTuple):
@@ -114,8 +115,9 @@ class _Hazard(Weights):
         self.factors: list[list[Part]] = [[] for _ in stages]
         for factor in structure.factors:
             self.factors[knapsack.place[factor.decisions[0]]].append(factor)
-        ends = itertools.pairwise([*starts.tolist(), len(stage_of)])
-        options = np.concatenate([np.arange(*span) for span, own in zip(ends, self.factors, strict=True) for _ in own])
+        owners = np.repeat(np.arange(len(stages)), [len(own) for own in self.factors])
+        sizes = np.bincount(stage_of)[owners]
+        options = np.arange(sizes.sum()) + np.repeat(starts[owners] - (np.cumsum(sizes) - sizes), sizes)
         works, fails = (
             np.concatenate([s.chances[f][side] for s, own in zip(stages, self.factors, strict=True) for f in own])
             for side in (0, 1)
@@ -125,6 +127,8 @@ class _Hazard(Weights):
             least = np.minimum.reduceat(hazards, starts)[stage_of]
             self.logs = np.log(hazards - least)
             is_near = ~(hazards - least > _CANCELLING * hazards)
+        is_long = len(stages) > _LONG_SERIES and works.min() > UNDERFLOW
+        self._least_hazard = float(least[starts].sum()) * (1 - _ROUNDING) if is_long else 0
         is_extreme = np.bincount(options, np.minimum(works, fails) < UNDERFLOW, len(stage_of)) > 0
         self.best = np.maximum.reduceat(np.where(hazards == least, np.arange(len(hazards)), 0), starts)
         doubtful = (np.add.reduceat(is_near, starts) > 1) | (np.add.reduceat(is_extreme, starts) > 0)
@@ -157,8 +161,16 @@ class _Hazard(Weights):
         return 0 if compare(own.failure, least.failure) == 0 else _log_ratio(least.success, own.success)
 
     @cached_property
-    def base(self) -> Chance:
+    def _base(self) -> Chance:
         return all_of([self._chance(option) for option in self.best.tolist()])
+
+    @cached_property
+    def _rough_base(self) -> Chance | None:
+        """No worse than `_base`, and much quicker for a long series. It serves where the excess dwarfs its error."""
+        return Chance.of_hazard(Rational(self._least_hazard)) if self._least_hazard > _FAINT else None
+
+    def _dwarfs(self, log_excess: float) -> bool:
+        return log_excess > math.log(self._least_hazard * _CANCELLING)
 
     def _room(self, formula: WeightedSum, value: Number, base: Chance) -> Number | None:
         """None if any chance of failing is allowed."""
@@ -170,7 +182,9 @@ class _Hazard(Weights):
         return _log_ratio(base.success, allowed.success)
 
     def log_room(self, formula: WeightedSum, value: Number, strict: bool = False) -> float:
-        room = self._room(formula, value, self.base)
+        room = self._room(formula, value, self._rough_base or self._base)
+        if self._rough_base and room is not None and not self._dwarfs(_log_upper(room)):
+            room = self._room(formula, value, self._base)
         if room is None and strict and compare(value - formula.constant, formula.risks[0].weight) == 0:
             return float(self.logs[self.logs < math.inf].max(initial=0)) + math.log(2 * len(self.best))
         return math.inf if room is None else _log_upper(room)
@@ -193,9 +207,8 @@ class _Hazard(Weights):
         return 1 << 1_000_000 if room is None else scale.ceiling(enclose(room) if scale.tolerance else 0)
 
     def value_at(self, formula: WeightedSum, log_excess: float) -> Number:
-        return (
-            formula.constant + formula.risks[0].weight * self.base.both(Chance.of_hazard(_from_log(log_excess))).fails
-        )
+        base = self._rough_base if self._rough_base and self._dwarfs(log_excess) else self._base
+        return formula.constant + formula.risks[0].weight * base.both(Chance.of_hazard(_from_log(log_excess))).fails
 
 
 def _log_ratio(top: Number, bottom: Number) -> Number:

@@ -16,7 +16,7 @@ from rnsdsl.numeric.functions import double, log2_size
 from rnsdsl.numeric.interval import Exact, Interval, Number, Probability, Rational, enclose, to_rational
 from rnsdsl.numeric.precision import working_bits
 from rnsdsl.optimize.goal.decomposition import Decomposer, MonotoneStep
-from rnsdsl.optimize.goal.sums import Group, WeightedSum, combinations
+from rnsdsl.optimize.goal.sums import Group, WeightedSum, combinations, outnumber
 
 T = TypeVar("T")
 
@@ -34,7 +34,7 @@ _SMALLEST_BITS = 100_000
 
 
 def are_many(decisions: Group) -> bool:
-    return len(decisions) > 1 and combinations(decisions) > FEW
+    return len(decisions) > 1 and outnumber(decisions, FEW)
 
 
 def tangle(formula: WeightedSum) -> int:

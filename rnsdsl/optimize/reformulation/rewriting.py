@@ -13,7 +13,7 @@ from rnsdsl.graph.walking import is_call
 from rnsdsl.numeric.order import sign
 from rnsdsl.optimize.goal.problem import Problem
 from rnsdsl.optimize.goal.statement import Condition, Statement
-from rnsdsl.optimize.goal.sums import WeightedSum, combinations
+from rnsdsl.optimize.goal.sums import WeightedSum, outnumber
 from rnsdsl.optimize.reformulation import forms, lives, polynomials, products, ratios
 from rnsdsl.optimize.reformulation.logic import split
 
@@ -42,7 +42,7 @@ class Rewriter:
         rewritten = [self._rewritten(each, formulas.get(id(each), [])) for each in statement.conditions]
         if sum(bool(choices) for _, choices in rewritten) > _MOST_CHOICES:
             rewritten = [
-                ([old], []) if new[1] and self._size(old) <= limits.CASES else new
+                ([old], []) if new[1] and not self._outnumbers(old, limits.CASES) else new
                 for old, new in zip(statement.conditions, rewritten, strict=True)
             ]
         conditions = tuple(each for own, _ in rewritten for each in own)
@@ -53,8 +53,8 @@ class Rewriter:
     def condition(self, condition: Condition) -> tuple[list[Condition], list[Choice]]:
         return self._rewritten(condition, [limit.formula for limit in self.decomposer.limits(condition)])
 
-    def _size(self, condition: Condition) -> int:
-        return combinations(self.decomposer.reach.decisions(condition.test))
+    def _outnumbers(self, condition: Condition, count: int) -> bool:
+        return outnumber(self.decomposer.reach.decisions(condition.test), count)
 
     def _rewritten(self, condition: Condition, formulas: list[WeightedSum]) -> tuple[list[Condition], list[Choice]]:
         kept: tuple[list[Condition], list[Choice]] = [condition], []
@@ -62,7 +62,7 @@ class Rewriter:
         if condition.pool or len(decisions) < 2:
             return kept
         has_life = any(each.function is life_of for each in measures_in(condition.test))
-        if not has_life and not (forms.are_many(decisions) and self._size(condition) > self.least):
+        if not has_life and not (forms.are_many(decisions) and self._outnumbers(condition, self.least)):
             return kept
         is_tangled = has_life or any(map(forms.is_tangled, formulas))
         test = self.decomposer.reach.through_branches(condition.test)

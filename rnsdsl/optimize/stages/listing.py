@@ -5,8 +5,9 @@ from __future__ import annotations
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ import numpy as np
 from rnsdsl import limits
 from rnsdsl.diagnostics import ModelError
 from rnsdsl.evaluate.instance import Design
+from rnsdsl.graph.nodes import Decision, Operand
 from rnsdsl.ir.chains import Array
 from rnsdsl.numeric.chance import Chance
 from rnsdsl.numeric.functions import double, log2_size, power
@@ -77,7 +79,7 @@ def list_options(problem: Problem, to_match: Number | None = None, vet: Vet = re
         limiting if to_match is None else [*limiting, replace(objective, constant=objective.constant - to_match)]
     )
     candidates = [pruner.candidates(group) for group in groups]  # all first, so that a refusal comes at once
-    values: dict[WeightedSum, list[tuple[Stage, list[Number]]]] = defaultdict(list)
+    values: dict[WeightedSum, list[tuple[Stage, Sequence[Number]]]] = defaultdict(list)
     count, done = sum(map(len, candidates)), 0
     faults: list[Fault] = []
     for group, picks in zip(groups, candidates, strict=True):
@@ -101,7 +103,7 @@ def list_options(problem: Problem, to_match: Number | None = None, vet: Vet = re
 
 def _tabulate(
     group: Group, picks: list[tuple[int, ...]], contents: _Contents, done: int, count: int
-) -> tuple[Stage, dict[WeightedSum, list[Number]]]:
+) -> tuple[Stage, dict[WeightedSum, Sequence[Number]]]:
     def in_turn() -> Iterator[Design]:
         if not designs:  # plain terms and plain copies need none
             designs.extend(_designs(group, picks))
@@ -116,15 +118,12 @@ def _tabulate(
         picks, designs = list(itertools.compress(picks, allowed)), list(itertools.compress(designs, allowed))
     if not picks:
         raise Infeasible
-    values = {each: [each.domain[pick[place]] for pick in picks] for place, each in enumerate(group)}
-    sums: dict[WeightedSum, list[Number]] = {}
+    table, values = _laid_out(group, picks)
+    sums: dict[WeightedSum, Sequence[Number]] = {}
     for formula, terms in contents.terms.items():
-        columns = [
-            [weight * value for value in values[term.plain]]
-            if term.plain
-            else [weight * term.at(design) for design in in_turn()]
-            for weight, term in terms
-        ]
+        columns = []
+        for weight, term in terms:
+            columns.append(_times(weight, values[term.plain] if term.plain else map(term.at, in_turn())))
         sums[formula] = columns[0] if len(columns) == 1 else list(map(sum, zip(*columns, strict=True)))
     chances: dict[Part, tuple[Array, Array]] = {}
     for part in contents.parts:
@@ -133,7 +132,28 @@ def _tabulate(
         else:
             works, fails = np.array([tuple(map(rounded, part.at(design))) for design in in_turn()]).T
             chances[part] = works, fails
-    return Stage(group, np.array(picks, dtype=np.int32), {}, chances), sums
+    return Stage(group, table, {}, chances), sums
+
+
+def _laid_out(group: Group, picks: list[tuple[int, ...]]) -> tuple[Array, dict[Decision, Sequence[Operand]]]:
+    """The picks as an array, and each decision's value in each."""
+    if len(group) == 1 and len(picks) == len(group[0].domain):
+        return _whole_domain(len(picks)), {group[0]: group[0].domain}
+    values = {each: [each.domain[pick[place]] for pick in picks] for place, each in enumerate(group)}
+    return np.array(picks, dtype=np.int32), dict(values)
+
+
+@lru_cache(maxsize=16)
+def _whole_domain(size: int) -> Array:
+    picks = np.arange(size, dtype=np.int32)[:, None]
+    picks.flags.writeable = False
+    return picks
+
+
+def _times(weight: Number, values: Iterable[Number]) -> Sequence[Number]:
+    if isinstance(values, range) and type(weight) is int and weight:
+        return range(weight * values.start, weight * values.stop, weight * values.step)
+    return [weight * value for value in values]
 
 
 def _designs(group: Group, picks: list[tuple[int, ...]]) -> list[Design]:
@@ -161,16 +181,16 @@ def _without_faults(
     return sound
 
 
-def _powers(each: Chance, counts: list[int]) -> tuple[Array, Array] | None:
+def _powers(each: Chance, counts: Sequence[int]) -> tuple[Array, Array] | None:
     works, fails = map(rounded, each)
     if min(works, fails) < UNDERFLOW:
         return None
-    logs = np.array(counts, dtype=float) * (math.log(fails) if fails < 0.5 else math.log1p(-works))
+    logs = np.fromiter(counts, float, len(counts)) * (math.log(fails) if fails < 0.5 else math.log1p(-works))
     return -np.expm1(logs), np.exp(logs)
 
 
-def _row(formula: WeightedSum, values: list[tuple[Stage, list[Number]]], limit: Limit | None) -> IntegerSum:
-    flat = [value for _, own in values for value in own]
+def _row(formula: WeightedSum, values: list[tuple[Stage, Sequence[Number]]], limit: Limit | None) -> IntegerSum:
+    flat = list(itertools.chain.from_iterable(own for _, own in values))
     scale = FixedPoint(flat, len(values))
     integers, starts = scale.integers(flat), [0, *itertools.accumulate(len(own) for _, own in values)]
     for (stage, _), (start, end) in zip(values, itertools.pairwise(starts), strict=True):
