@@ -10,12 +10,11 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import Any, NamedTuple, TypeGuard
 
-from lark import Token, Transformer
-
 from rnsdsl import limits
 from rnsdsl.diagnostics import Kind, Span, error
 from rnsdsl.ir import expressions as e
 from rnsdsl.ir import program as p
+from rnsdsl.language.driver import Token
 from rnsdsl.numeric.digits import from_decimal
 from rnsdsl.numeric.interval import Rational
 
@@ -49,7 +48,7 @@ def reading(stretch: Span) -> Iterator[None]:
 
 def _span(token: Token) -> Span:
     source, offset, _ = _stretch.get()
-    return Span(source, offset + (token.start_pos or 0), offset + (token.end_pos or 0))
+    return Span(source, offset + token.start_pos, offset + token.end_pos)
 
 
 def _name(token: Token) -> e.Name:
@@ -124,7 +123,7 @@ def _between(parts: Parts) -> Span:
     return span
 
 
-class Builder(Transformer[Token, Any]):
+class Builder:
     """One method for each rule of the grammar, named after it."""
 
     def model(self, parts: Parts) -> list[p.Statement]:
@@ -177,7 +176,7 @@ class Builder(Transformer[Token, Any]):
 
     def report(self, parts: Parts) -> p.Report:
         name, value, *context = parts
-        goals = tuple(_name(each) for each in context if isinstance(each, Token))
+        goals = tuple(_name(each) for each in context if not isinstance(each, p.Setting))
         return p.Report(_name(name), value, goals, tuple(each for each in context if isinstance(each, p.Setting)))
 
     def use(self, parts: Parts) -> p.Use:

@@ -11,7 +11,7 @@ import sys
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from lark import Lark, Token
+from rnsdsl.language.parse_table import Layout, ParseTable
 
 _State: TypeAlias = dict[str, Any]
 """By symbol: the state to shift to, the name to pass a lone part up as, or a rule's size, name and builder."""
@@ -23,27 +23,33 @@ class Stuck(Exception):
     """The text has a syntax error."""
 
 
+class Token(str):
+    """What the builder reads of Lark's own."""
+
+    __slots__ = ("end_pos", "start_pos", "type", "value")
+    type: str
+    value: str
+    start_pos: int
+    end_pos: int
+
+
 class Driver:
     """An LALR(1) parser with a contextual lexer, from Lark's tables."""
 
-    def __init__(self, lark: Lark) -> None:
-        frontend: Any = lark.parser
-        table, builders = frontend.parser.parser.parse_table, frontend.parser.parser.callbacks
-        reductions = {rule: _reduction(rule, build) for rule, build in builders.items()}
+    def __init__(self, table: ParseTable, builder: object) -> None:
+        reductions = [_reduction(*rule, builder) for rule in table.rules]
         states: dict[int, _State] = {number: {} for number in table.states}
-        for number, state in states.items():
-            state |= {_LEXER: None, _TERMINALS: frontend.lexer.lexers[number].terminals}
-            for symbol, (_, target) in table.states[number].items():
-                action = states[target] if isinstance(target, int) else reductions[target]
-                state[_END if symbol == "$END" else sys.intern(str(symbol))] = action
-        self._first = {rule: states[number] for rule, number in table.start_states.items()}
-        self._last = {rule: states[number] for rule, number in table.end_states.items()}
-        self._ignored = lark.lexer_conf.ignore
-        symbols: list[Any] = [symbol for rule in lark.rules for symbol in rule.expansion if symbol.is_term]
-        self._kept = {symbol.name for symbol in symbols if not symbol.filter_out}
+        for number, (terminals, actions) in table.states.items():
+            state = states[number]
+            state |= {_LEXER: None, _TERMINALS: terminals}
+            for symbol, to in actions.items():
+                state[_END if symbol == "$END" else sys.intern(symbol)] = states[to] if to >= 0 else reductions[~to]
+        self._first = {rule: states[number] for rule, number in table.first.items()}
+        self._last = {rule: states[number] for rule, number in table.last.items()}
+        self._patterns, self._ignored, self._kept = table.patterns, table.ignored, table.kept
 
     def _lexer(self, state: _State) -> re.Pattern[str]:
-        patterns = {each.name: each.pattern.to_regexp() for each in state[_TERMINALS]}
+        patterns = {name: self._patterns[name] for name in state[_TERMINALS]}
         skipped = "|".join(patterns.pop(name) for name in self._ignored)
         # A name stands after its pattern, since `re` is quick to pass over a branch that starts with a letter or sign.
         named = "".join(f"(?:{pattern})(?P<{name}>)|" for name, pattern in patterns.items())
@@ -73,7 +79,7 @@ class Driver:
             token = None
             if symbol in kept:
                 start = found.start(1)
-                token = str.__new__(Token, word := text[start:position])
+                token = Token(word := text[start:position])
                 token.type, token.value, token.start_pos, token.end_pos = symbol, word, start, position
             below.append(state)
             values.append(token)
@@ -81,14 +87,25 @@ class Driver:
         raise Stuck
 
 
-def _reduction(rule: Any, build: Callable[[list[Any]], Any]) -> object:
-    first = rule.expansion[0] if len(rule.expansion) == 1 else None
-    is_passed_up = (
-        first is not None
-        and not first.is_term
-        and not first.name.startswith("_")
-        and rule.options.expand1
-        and not (rule.alias or rule.options.empty_indices)
-    )
-    name = sys.intern(str(rule.origin.name))
-    return name if is_passed_up else (len(rule.expansion), name, build)
+def _reduction(size: int, name: str, method: str, passes_lone: bool, layout: Layout, builder: object) -> object:
+    if passes_lone and size == 1 and layout == ((0, False),):
+        return sys.intern(name)
+    finish: Callable[[list[Any]], Any] | None = None if name.startswith("_") else getattr(builder, method)
+
+    def build(values: list[Any]) -> Any:
+        parts: list[Any] = []
+        for place, is_spliced in layout:
+            if place is None:
+                parts.append(None)
+            elif not is_spliced:
+                parts.append(values[place])
+            elif parts:
+                parts += values[place]
+            else:  # no copy, so that a long list takes linear time
+                parts = values[place]
+        if passes_lone and len(parts) == 1:
+            return parts[0]
+        return finish(parts) if finish else parts
+
+    is_plain = finish and not passes_lone and layout == tuple((place, False) for place in range(size))
+    return size, sys.intern(name), finish if is_plain else build

@@ -6,10 +6,7 @@ import itertools
 import re
 from contextlib import suppress
 from functools import cache
-from pathlib import Path
-from typing import Any, NamedTuple
-
-from lark import Lark, UnexpectedInput
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rnsdsl import bundled, limits
 from rnsdsl.diagnostics import Diagnostic, ModelError, Source, Span
@@ -17,8 +14,12 @@ from rnsdsl.ir.expressions import Expression
 from rnsdsl.ir.program import Setting, Statement
 from rnsdsl.language.builder import Builder, reading
 from rnsdsl.language.driver import Driver, Stuck
+from rnsdsl.language.parse_table import cache_file, parse_table
 from rnsdsl.language.syntax_errors import check_nesting, explain
 from rnsdsl.language.words import STATEMENTS
+
+if TYPE_CHECKING:
+    from lark import Lark
 
 STATEMENT_START = re.compile(rf"^[^\S\n]*(?=(?:{'|'.join(STATEMENTS)})[^\S\n]+[\w\"(.])", re.M)
 
@@ -33,23 +34,21 @@ class Parsed(NamedTuple):
 
 @cache
 def lark_parser() -> Lark:
-    # The parse table takes longer to make than most models take to solve. Lark's default place for it is the
-    # shared temporary folder; beside the byte code it is as safe as the code itself.
-    folder = Path(__file__).with_name("__pycache__")
-    with suppress(OSError):
-        folder.mkdir(exist_ok=True)
+    from lark import Lark
+
     return Lark(
         bundled.GRAMMAR.read_text(encoding="utf-8"),
         parser="lalr",
         start=["model", "setting", "lone_expression"],
         transformer=Builder(),
-        cache=str(folder / "parse_table.pickle"),
+        cache=str(cache_file("parse_table.pickle")),  # it takes longer to make than most models take to solve
     )
 
 
 @cache
 def _driver() -> Driver:
-    return Driver(lark_parser())
+    grammar = bundled.GRAMMAR.read_text(encoding="utf-8")
+    return Driver(parse_table(grammar, lark_parser, cache_file("parse_table.marshal")), Builder())
 
 
 def parse_stretch(stretch: Span, rule: str) -> Any:
@@ -58,6 +57,8 @@ def parse_stretch(stretch: Span, rule: str) -> Any:
     with reading(stretch):
         with suppress(Stuck):
             return _driver().parse(text, rule)
+        from lark import UnexpectedInput
+
         try:
             return lark_parser().parse(text, start=rule)
         except UnexpectedInput as failure:

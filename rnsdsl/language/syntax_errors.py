@@ -5,13 +5,15 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterator
-
-from lark import UnexpectedInput, UnexpectedToken
+from typing import TYPE_CHECKING
 
 from rnsdsl import limits
 from rnsdsl.diagnostics import Diagnostic, Kind, Span, error, suggestion
 from rnsdsl.ir.program import UNITS
 from rnsdsl.language.words import CONNECTIVES, RESERVED, STATEMENTS
+
+if TYPE_CHECKING:
+    from lark import UnexpectedInput
 
 _TOKEN = re.compile(r'#[^\n]*|"[^"\n]*"|\w+|\*\*|//|/\*|&&|\|\||=[<>]|<>|->|[<>=!]=|\S')
 _BRACKET = re.compile(r'#[^\n]*|"[^"\n]*"|[][()]')
@@ -85,6 +87,8 @@ def check_nesting(stretch: Span) -> None:
 
 
 def explain(failure: UnexpectedInput, stretch: Span) -> Diagnostic:
+    from lark import UnexpectedToken
+
     """`stretch` is the text that was parsed: as a rule, one statement."""
     is_at_end = isinstance(failure, UnexpectedToken) and failure.token.type == "$END"
     position = stretch.end if is_at_end else stretch.start + (failure.pos_in_stream or 0)

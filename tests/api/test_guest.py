@@ -218,8 +218,9 @@ def test_checking_a_small_model_loads_neither_numpy_nor_the_optimiser(tmp_path):
     model = tmp_path / "small.rns"
     model.write_text("block tmr = voter(3 * unit(rate = 1e-6))\nreport q = unreliability(parallel(2 * tmr), 1)")
     command = [sys.executable, "-X", "importtime", "-m", "rnsdsl", "check", model]
+    rnsdsl.load(model)  # the first run ever makes the parse table
     lines = subprocess.run(command, capture_output=True, text=True, check=True, cwd=ROOT).stderr.splitlines()
     loaded = {line.rpartition("|")[2].strip() for line in lines}
-    assert "lark" in loaded
-    assert not loaded & {"numpy", "mpmath", "pyomo", "sympy", "matplotlib", "flint", "oxidd"}
+    assert "gmpy2" in loaded
+    assert not loaded & {"lark", "numpy", "mpmath", "pyomo", "sympy", "matplotlib", "flint", "oxidd"}
     assert not loaded & {"rnsdsl.optimize", "rnsdsl.language.tables.files", "rnsdsl.documents"}

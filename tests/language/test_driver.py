@@ -8,6 +8,7 @@ from lark import UnexpectedInput
 from rnsdsl.diagnostics import ModelError, Source, Span
 from rnsdsl.language.builder import reading
 from rnsdsl.language.driver import Stuck
+from rnsdsl.language.parse_table import parse_table
 from rnsdsl.language.parser import _driver, lark_parser
 from tests.support import CASES, MODELS
 
@@ -44,3 +45,18 @@ def test_damaged_lines():
 @pytest.mark.parametrize("text", ["", " # nothing", "x[1]=−2е−3 h⁻¹ # more", "2 × 3 ≤ 7", "1 2"])
 def test_each_start(text, rule):
     assert_read_alike(text, rule)
+
+
+def test_the_stored_table_is_used_only_while_it_is_whole_and_of_this_grammar(tmp_path):
+    file, made = tmp_path / "table", []
+
+    def table(grammar, file=file):
+        return parse_table(grammar, lambda: made.append(grammar) or lark_parser(), file)
+
+    first = table("a")
+    assert table("a") == first and made == ["a"]
+    assert table("b") == first and made == ["a", "b"]
+    file.write_bytes(file.read_bytes()[:999])
+    assert table("b") == table("b") == first and made == ["a", "b", "b"]
+    assert table("b", tmp_path / "no such folder" / "table") == first
+    assert list(tmp_path.iterdir()) == [file]
