@@ -93,6 +93,12 @@ class Binding:
             other.others = self.others
         return other
 
+    def forget(self) -> None:
+        """Frees what has been resolved. A formula in `time` holds its binding, so else that waits for the collector."""
+        self.memo.clear()
+        while self.others:
+            self.others.popitem()[1].memo.clear()
+
     def extended(self, values: Mapping[Any, Value]) -> Binding:
         return Binding({**self.values, **values}, self.now)
 

@@ -1,11 +1,13 @@
 import pickle
+import subprocess
+import sys
 from decimal import Decimal
 from fractions import Fraction
 
 import pytest
 
 import rnsdsl
-from tests.support import assert_close
+from tests.support import ROOT, assert_close
 
 MODEL = rnsdsl.loads("""
 param q = 0.1
@@ -20,6 +22,12 @@ def test_released_names_stay():
     released = "Diagnostic Document GoalResult Interrupted Model ModelError Result Solution Step Summary Table"
     released += " __version__ draw export formula frontier load loads review sweep"
     assert all(name in rnsdsl.__all__ and hasattr(rnsdsl, name) for name in released.split())
+
+
+def test_each_public_name_is_there_in_a_new_process():
+    program = "import rnsdsl; assert 'sweep' in dir(rnsdsl); from rnsdsl import *; Table.save, Solution._repr_html_"
+    subprocess.run([sys.executable, "-c", program], check=True, cwd=ROOT)
+    assert not hasattr(rnsdsl, "session")
 
 
 @pytest.mark.parametrize("given", [0.01, Decimal("0.01"), Fraction(1, 100), "10^-2"])

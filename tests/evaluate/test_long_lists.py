@@ -30,6 +30,28 @@ def test_a_mistake_in_a_late_item_has_its_place():
     )
 
 
+def test_decisions_by_their_indices():
+    definitions = "choose x[i in 1..40, j in 1..2] in i..i + j let picks = [x[41 - i, 2] * i for i in 1..40]"
+    setting = [[i, i + 2] for i in range(1, 41)]
+    assert value(f"picks with x = {setting}", definitions) == tuple((43 - i) * i for i in range(1, 41))
+    assert "no decision x[41,1]" in refusal(f"{definitions} report r = sum(x[i + 1, 1] for i in 1..40)")
+    assert "cannot depend on" in refusal(f"{definitions} report r = sum(x[x[i, 1], 1] for i in 1..40)")
+
+
+@pytest.mark.parametrize("count", [300, 3000])
+@pytest.mark.parametrize("scale", [10**4, 10**40])
+def test_a_long_series_of_fractions(count, scale):
+    block = f"series(unit(unreliability = i / {scale}) for i in 1..{count})"
+    with mpmath.workdps(100):
+        works = mpmath.fprod(1 - mpmath.mpf(i) / scale for i in range(1, count + 1))
+        assert_digits_right(value(f"reliability({block})"), works)
+        assert_digits_right(value(f"unreliability({block})"), 1 - works)
+
+
+def test_a_long_series_that_cancels_is_exact():
+    assert value("reliability(series(unit(reliability = i / (i + 1)) for i in 1..2999)) == 1 / 3000") is True
+
+
 def test_a_long_parts_list():
     parts = (
         "series([i * unit(rate = i * 1e-30) for i in 1..100], unit(weibull = [2, 1e12]), unit(rate = 1, repair = 1))"

@@ -66,3 +66,9 @@ def test_exp_and_ln(x, bits):
         assert_holds(exp(x), to_rational(mpmath.exp(exact)._mpf_), bits - 20)
         assert_holds(1 - exp(-abs(x)), to_rational((-mpmath.expm1(-abs(exact)))._mpf_), bits - 32)
         assert_holds(ln(abs(x)), to_rational(mpmath.ln(abs(exact))._mpf_), bits - 20)
+
+
+@given(st.integers(-(10**40), 10**40), st.integers(0, 200))
+def test_a_whole_number_is_the_float_that_mpmath_makes_of_it(odd_part, zeros):
+    found = enclose(odd_part << zeros)
+    assert found.low == found.high == mpmath.libmp.from_int(odd_part << zeros)

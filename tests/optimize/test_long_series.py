@@ -103,3 +103,26 @@ def test_every_digit_of_a_long_descent():
     found = [(s.raised, s.z, s.reliability, s.unreliability, s.resources["cost"]) for s in greedy.steps]
     assert found == expected
     assert greedy.unreliability == digits_of(1 - works)
+
+
+def least_failure(parts, budget):
+    return true_front(parts, budget).popitem()[1]
+
+
+@pytest.mark.parametrize("short_of_all", [0, 1, 150])
+def test_a_long_series_near_and_far_from_its_best_design(short_of_all):
+    """Far from it, doubles bound the best design's hazard; near it, they would cancel."""
+    parts = [(q, 1, 1) for q, _, _ in random_parts(210, seed=6)]
+    budget = 3 * len(parts) - short_of_all
+    goal = model_of(parts, f"cost(s) <= {budget}").solve().goals["g"]
+    assert (goal.exact.proof, goal.exact.unreliability) == ("exact", least_failure(parts, budget))
+
+
+def test_each_design_has_its_own_figures():
+    parts = random_parts(60, seed=7)
+    goal = model_of(parts, "cost(s) <= 263").solve().goals["g"]
+    assert goal.greedy.design != goal.exact.design
+    for result in (goal.greedy, goal.exact):
+        chosen = list(zip(parts, result.design.values(), strict=True))
+        assert result.reliability == digits_of(math.prod(1 - q**count for (q, _, _), count in chosen))
+        assert result.resources["weight"] == sum(weight * count for (_, _, weight), count in chosen)

@@ -40,12 +40,15 @@ class Tabulator:
 
         def compute(design: Design) -> T:
             own = {decision: design[decision] for decision in decisions}
+            binding = Binding(ChainMap(own, fixed) if fixed else own, now)  # type: ignore[arg-type]
             try:
-                return finish(resolve(value, Binding(ChainMap(own, fixed) if fixed else own, now)))  # type: ignore[arg-type]
+                return finish(resolve(value, binding))
             except Unfixed as unfixed:
                 raise untraceable(site, f"the decision `{unfixed.variable.label}`") from None
             except ModelError as failure:
                 raise _with_values(site.locate(failure), own) from None
+            finally:
+                binding.forget()
 
         return compute
 
