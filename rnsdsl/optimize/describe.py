@@ -57,7 +57,10 @@ def shortfall(task: Task, greedy: Design, better: Design) -> Shortfall:
     problem, statement = task.problem, task.statement
     aim, reach = problem.aim, problem.decomposer.reach
     is_failure = is_call(aim.value, probability_of) and aim.direction > 0
-    values = [problem.objective.value(each) for each in (greedy, better)]
+    if problem.objective.has_integrals and not statement.endless.is_used:  # they have been taken for the figures
+        values = [aim.direction * resolve(aim.value, task.binding(each)) for each in (greedy, better)]
+    else:
+        values = [problem.objective.value(each) for each in (greedy, better)]
     worse, best = values if is_failure else map(aim.as_objective, values)
     difference = worse - best if is_failure or not statement.maximize else best - worse
     is_endless = any(map(statement.endless.is_in, values))

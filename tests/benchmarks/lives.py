@@ -11,6 +11,7 @@ STAGES = {
     "identical": "parallel(x[i] * unit(rate = rates[1 + mod(i, 2)], cost = costs[1 + mod(i, 2)]))",
     "weibull": "parallel(x[i] * unit(weibull = [shapes[i], 1 / rates[i]], cost = costs[i]))",
     "standby": "standby(x[i] * unit(rate = rates[i], dormant = rates[i] / 10, cost = costs[i]), switch = 0.99)",
+    "repairable": "repairable(parallel(x[i] * unit(rate = rates[i], mttr = 100 * shapes[i], cost = costs[i])))",
     "bridges": "parallel(x[i] * unit(rate = rates[i], cost = costs[i]))",
     "average": "parallel(x[i] * unit(rate = rates[i], mttr = 100 * shapes[i], cost = costs[i]))",
     "renewed": "renewed(parallel(x[i] * unit(rate = rates[i], cost = costs[i])), every = 730 * (1 + mod(i, 3)))",

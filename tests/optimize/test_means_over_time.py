@@ -107,6 +107,30 @@ def test_the_optimum_is_that_of_brute_force(rng):
         assert_close(goals["best"].greedy.objective, value, "1e-11")
 
 
+def test_repairable_stages_against_the_eigenvalues_of_their_chains():
+    rates, costs, repair = [1e-3, 4e-3, 2e-3, 5e-4, 3e-3], [3, 1, 2, 4, 1], 0.05
+    times, weights = rule([0, *np.geomspace(1e-3, 1e8, 200)])
+
+    def works(rate, count):
+        moves = np.diag([(count - down) * rate for down in range(count - 1)], 1) + np.diag([repair] * (count - 1), -1)
+        leaving = [(count - down) * rate + repair * (down > 0) for down in range(count)]
+        values, vectors = np.linalg.eig(moves - np.diag(leaving))
+        return vectors[0] * np.linalg.solve(vectors, np.ones(count)) @ np.exp(np.outer(values, times))
+
+    curves = [{count: works(rate, count) for count in (1, 2, 3)} for rate in rates]
+    designs = (each for each in itertools.product((1, 2, 3), repeat=5) if np.dot(each, costs) <= 26)
+    longest = max(math.prod(own[n] for own, n in zip(curves, each, strict=True)) @ weights for each in designs)
+    best = rnsdsl.loads(f"""
+        let rates = {rates} let costs = {costs}
+        choose x[i in 1..5] in 1..3
+        block stage(i) = repairable(parallel(x[i] * unit(rate = rates[i], repair = {repair}, cost = costs[i])))
+        block line = series(stage(i) for i in 1..5)
+        goal g: maximize mttf(line) subject to cost(line) <= 26
+    """).solve().goals["g"].exact  # fmt: skip
+    assert (best.status, best.engine) == ("optimal", "search")
+    assert_close(best.objective, longest, "1e-10")
+
+
 def line(count, goal, least=1):
     text = f"""
         choose x[i in 1..{count}] in {least}..3

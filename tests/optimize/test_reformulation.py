@@ -337,3 +337,24 @@ def test_one_crew_for_several_stages():
     allowed = (x for x in itertools.product(range(1, 5), repeat=4) if np.dot(x, costs) <= 15)
     assert (best.status, tuple(best.design.values())) == ("optimal", min(allowed, key=unavailability))
     assert_close(best.unavailability, Decimal(unavailability(tuple(best.design.values()))), "1e-10")
+
+
+def test_check_counts_the_stages_of_a_weakest_stage_and_of_a_ratio():
+    goals = rnsdsl.load(CASES / "goals" / "weakest_ratio_either.rns").check().goals
+    assert {(each.stages, each.largest_stage) for each in goals.values()} == {(30, 4)}
+
+
+def test_greedy_leaps_over_moduli_that_are_not_coprime():
+    """From 2, 3, 5 the steps are to 7 (by 7/5, free of cost), then 5 (by 5/3), 3 (by 3/2) and 4 (by 4/3)."""
+    text = """
+        choose m[i in 1..3] in 2..8
+        let gcd(a, b) = if b == 0 then a else gcd(b, mod(a, b))
+        require m[i] < m[i + 1] for i in 1..2
+        require gcd(m[i], m[j]) == 1 for i in 1..3, j in i + 1..3
+        block s = series(unit(rate = bits(m[i]) * 1e-4, cost = bits(m[i])) for i in 1..3)
+        goal g: maximize reliability(s, 1) subject to product(m) >= 135
+    """
+    greedy = rnsdsl.loads(text).solve().goals["g"].greedy
+    assert [step.raised for step in greedy.steps] == ["m[3]", "m[2]", "m[1]", "m[1]"]
+    assert (list(greedy.design.values()), greedy.steps[-1].resources["cost"]) == ([4, 5, 7], 8)
+    assert_close(greedy.steps[-1].reliability, math.exp(-8e-4))

@@ -14,6 +14,8 @@ from rnsdsl.numeric.chance import CERTAIN, IMPOSSIBLE, Chance
 from rnsdsl.numeric.functions import tidy, total
 from rnsdsl.numeric.order import compare
 
+_SMALL = 1_000
+
 
 def is_irreducible(graph: Graph) -> bool:
     """The start reaches every state already, so it is enough that every state reaches the start."""
@@ -63,6 +65,11 @@ def long_run_chance(graph: Graph, states: Array, name: str) -> Chance:
 
 def closed_classes(graph: Graph) -> Array:
     """Each state's closed class, numbered from 0, or -1 for a state that the chain leaves for good."""
+    stuck = np.bincount(graph.sources, minlength=graph.size) == 0
+    if stuck.sum() == 1 and graph.size < _SMALL:  # as for most lives, which need not wait for scipy to load
+        leading_there = graphs.reachable(graph.size, graph.targets, graph.sources, int(stuck.argmax()))
+        if len(leading_there) == graph.size:
+            return np.where(stuck, 0, -1)
     from scipy.sparse import csgraph, csr_array
 
     links = csr_array((np.ones(len(graph.sources)), (graph.sources, graph.targets)), shape=(graph.size, graph.size))

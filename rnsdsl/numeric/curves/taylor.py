@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from functools import cache, cached_property
 from typing import Any, TypeAlias, cast
 
-from flint import arb, arb_poly, arb_series, fmpz_poly
+from flint import arb, arb_mat, arb_poly, arb_series, fmpz_poly
 
 from rnsdsl.numeric import functions, order
 from rnsdsl.numeric.balls import Ball, ball, between, point
@@ -126,6 +126,20 @@ class Taylor(Varying):
             return self.hull
         low, high = min(each.lower() for each in values), max(each.upper() for each in values)
         return between(low.max(point(self.low)), high.min(point(self.high)), self.origin, self.estimated)
+
+    @cached_property
+    def _powers(self) -> Any:
+        """Row k has the coefficients of its kth power."""
+        terms, powers = self.stretch.terms, [arb_poly([1])]
+        while len(powers) < terms:
+            powers.append(cut_off(powers[-1] * self.polynomial, terms))
+        return arb_mat([[power[degree] for degree in range(terms)] for power in powers])
+
+    def put_into(self, coefficients: list[Ball], identity: int) -> Number:
+        """A polynomial of this function, with as many terms as the stretch has. `identity` is the result's origin."""
+        composed = arb_poly((arb_mat([coefficients]) * self._powers).entries())
+        hull = arb_poly(coefficients)(ball(self.hull))
+        return self.made(composed, between(hull, hull, identity, self.estimated))
 
     def sign(self) -> int:
         hull = self.range if self.hull.holds_zero else self.hull

@@ -225,7 +225,7 @@ class Task:
         self._make_statement = make_statement
         self._statements: dict[int, Statement] = {}
         self._problems: dict[int, Problem] = {}
-        self._bindings: dict[int, Binding] = {}
+        self._bindings: dict[int, list[Binding]] = {}
 
     @staticmethod
     def of(instance: Instance, goal: Goal) -> Task:
@@ -248,8 +248,10 @@ class Task:
         return self._problems[working_bits()]
 
     def binding(self, design: Design) -> Binding:
-        """A goal's designs mostly differ in few decisions, so each starts from what the last has resolved."""
-        last = self._bindings.get(working_bits())
-        if last is None or last.values is not design:
-            last = self._bindings[working_bits()] = last.replaced(design) if last else self.instance.binding(design)
-        return last
+        """For the few designs that are reported. They mostly differ in few decisions, so each starts from the last."""
+        known = self._bindings.setdefault(working_bits(), [])
+        for each in known:
+            if each.values is design:
+                return each
+        known.append(known[-1].replaced(design) if known else self.instance.binding(design))
+        return known[-1]

@@ -19,7 +19,7 @@ _FEW_DECISIONS = 4
 
 
 class Raise(NamedTuple):
-    """A step of the descent: one decision goes up to its next value."""
+    """A step of the descent: one decision goes up, as a rule to its next value."""
 
     decision: Decision
     value: Operand
@@ -31,7 +31,7 @@ class _Uses:
     `slopes` has its weight as a term by itself, for each formula whose terms it is in. `terms` has the other terms.
     """
 
-    __slots__ = ("factors", "gains", "links", "slopes", "terms")
+    __slots__ = ("factors", "gains", "links", "slopes", "terms", "weighed")
 
     def __init__(self) -> None:
         self.slopes: dict[WeightedSum, Number] = {}
@@ -39,6 +39,7 @@ class _Uses:
         self.factors: dict[Structure, list[Part]] = {}
         self.links: list[tuple[Decision, ...]] = []
         self.gains: dict[Structure, Number | None] = {}
+        self.weighed: Operand = None  # the value that `gains` are for
 
 
 class CurrentDesign:
@@ -91,9 +92,10 @@ class CurrentDesign:
         return {**{each: self.design[each] for each in piece.decisions}, step.decision: step.value}
 
     def added(self, formula: WeightedSum, step: Raise) -> Number:
-        """What a decision's next step adds to the formula's terms."""
+        """What a step adds to the formula's terms."""
         uses = self._uses[step.decision]
-        found = uses.slopes.get(formula, 0)  # a plain decision rises by 1
+        if (found := uses.slopes.get(formula, 0)) != 0:
+            found *= step.value - self.design[step.decision]
         for weight, term in uses.terms.get(formula, ()):
             found += weight * (term.at(self._after(step, term)) - term.at(self.design))
         return found
@@ -101,7 +103,10 @@ class CurrentDesign:
     def gain(self, structure: Structure, step: Raise) -> Number | None:
         """(P' - P) / P, or None where the factors that the step touches cannot work now."""
         uses = self._uses[step.decision]
-        if structure in uses.gains:
+        if uses.weighed != step.value:
+            uses.weighed = step.value
+            uses.gains.clear()
+        elif structure in uses.gains:
             return uses.gains[structure]
         factors, gain = uses.factors.get(structure, ()), None
         if len(factors) == 1 and type(only := factors[0]) is Redundant:
@@ -143,8 +148,8 @@ class CurrentDesign:
         """Returns the decisions whose steps have to be weighed again."""
         decision, sums = step.decision, self._sums
         uses, self.last_gains = self._uses[decision], {}
-        for formula, slope in uses.slopes.items():
-            sums[formula] = tidy(sums[formula] + (self.added(formula, step) if uses.terms else slope))
+        for formula in uses.slopes:
+            sums[formula] = tidy(sums[formula] + self.added(formula, step))
         for structure in uses.factors:
             if (gain := self.gain(structure, step)) is None:
                 self.chances[structure] = self.chance_after(structure, step)
@@ -153,7 +158,6 @@ class CurrentDesign:
         self._pending += self.last_gains.items()
         self.design[decision] = step.value
         if not uses.links:
-            uses.gains.clear()
             return {decision: None}
         stale = dict.fromkeys(itertools.chain((decision,), *uses.links))
         for each in stale:

@@ -78,6 +78,7 @@ class Descent:
         self.is_direct = not problem.objective.risks and any(limit.formula.risks for limit in self.targets)
         self._standings: dict[Decision, _Standing] = {}
         self._is_entangled = False  # whether each gain hangs on the whole design
+        self._may_leap = False  # over values that a `require` rules out
         self._heaps: dict[_Key, list[_Entry]] = {}
         self._blocked: dict[Limit, list[Decision]] = {}
         self._unmet: dict[Limit, None] = {}
@@ -110,7 +111,7 @@ class Descent:
         self.current = current
         on_start(current)
         taken = 0
-        while (self._unmet or not self.is_direct) and (offer := self._best_offer(current)):
+        while (self._unmet or not self.is_direct) and (offer := self._best_offer(current) or self._leap(current)):
             checkpoint("greedy steps", taken := taken + 1)
             if not self._take(current, offer.standing, offer.step):
                 return
@@ -137,6 +138,13 @@ class Descent:
             heapq.heappush(heap, _Offer(standing, step, gain, current.added(key[1], step)).entry())
         return None
 
+    def _leap(self, current: CurrentDesign) -> _Offer | None:
+        """The last resort for an unmet limit, as where moduli must stay coprime."""
+        if self._may_leap or not self._unmet or not self._blocked:
+            return None
+        self._may_leap, self._heaps = True, {}
+        return self._best_offer(current)
+
     def _price(self, current: CurrentDesign, aim: WeightedSum) -> WeightedSum:
         """What a step is paid in: the objective of a direct problem, or else the budget of which most is used."""
         if aim is not self.problem.objective and not self.problem.objective.risks:
@@ -144,20 +152,20 @@ class Descent:
         budgets = [each for each in self.budgets if each is not aim] if aim in self.budgets else self.budgets
         if len(budgets) == 1:
             return budgets[0]
-        tightest, most = self.problem.amount("cost"), None
-        for budget in budgets:
-            used = divide(current.value(budget), -budget.constant)
-            if most is None or compare(used, most) > 0:
-                tightest, most = budget, used
-        return tightest
+        return tightest(self.problem, budgets, current.value)
 
     def _offer(self, current: CurrentDesign, standings: Iterable[_Standing], keys: Iterable[_Key]) -> None:
         steps = []
         for standing in standings:
-            if standing.place + 1 < len(domain := standing.decision.domain):
-                step = Raise(standing.decision, domain[standing.place + 1])
+            decision, place = standing.decision, standing.place
+            while (place := place + 1) < len(decision.domain):
+                step = Raise(decision, decision.domain[place])
                 if not standing.rules or self._is_allowed(current, standing, step):
                     steps.append((standing, step))
+                    break
+                if not self._may_leap:
+                    break
+                checkpoint()
         for key in keys:
             (aim, price), heap, are_many = key, self._heaps[key], len(steps) > 1
             bounds = current.most_gains(aim.series, [step for _, step in steps]) if are_many and aim.series else {}
@@ -186,6 +194,8 @@ class Descent:
                 return False
         stale = current.take(step)
         standing.place += 1
+        while self._may_leap and step.decision.domain[standing.place] != step.value:
+            standing.place += 1
         for limit in newly_met:
             self._unmet.pop(limit, None)
         for limit in standing.limits if self._blocked else ():
@@ -197,6 +207,16 @@ class Descent:
             each.version += 1
         self._offer(current, standings, self._heaps)
         return True
+
+
+def tightest(problem: Problem, budgets: Iterable[WeightedSum], value: Callable[[WeightedSum], Number]) -> WeightedSum:
+    """The budget of which the largest share is used, the first on a tie; or with none, the cost."""
+    found, most = problem.amount("cost"), None
+    for budget in budgets:
+        used = divide(value(budget), -budget.constant)
+        if most is None or compare(used, most) > 0:
+            found, most = budget, used
+    return found
 
 
 def _gain(current: CurrentDesign, aim: WeightedSum, step: Raise) -> Number:

@@ -20,6 +20,8 @@ from rnsdsl.optimize.goal.sums import Limit, Part, Term
 from rnsdsl.optimize.greedy.covering import least_covering
 from rnsdsl.runtime import checkpoint
 
+_MOST_TRIALS = 20_000
+
 
 class _Start:
     def __init__(self, problem: Problem) -> None:
@@ -94,6 +96,24 @@ class _Start:
 
         return self.mend(limit.formula.decisions, lambda: self.holds(limit), raise_one)
 
+    def search(self) -> bool:
+        """The first design, in the order declared, that keeps every `require`. False if none turns up soon."""
+        decisions = [each for each in self.problem.decisions if each in self._rules]
+        places, depth = [-1] * len(decisions), 0
+        for _ in range(_MOST_TRIALS):
+            checkpoint()
+            if not 0 <= depth < len(decisions):
+                self.places |= zip(decisions, places, strict=True)
+                return depth > 0
+            decision, places[depth] = decisions[depth], places[depth] + 1
+            if places[depth] == len(decision.domain):
+                places[depth], depth = -1, depth - 1
+                continue
+            self.design[decision] = decision.domain[places[depth]]
+            with suppress(ModelError):
+                depth += all(self.holds(x) for x in self._rules[decision] if x.formula.decisions[-1] is decision)
+        return False
+
     def cover(self, pool: Apply) -> None:
         """Makes present the pool's least covering set, if there is one. Each of its channels is the least there is."""
         tabulator = self.problem.decomposer.tabulator
@@ -147,5 +167,8 @@ def starting_places(problem: Problem) -> dict[Decision, int] | None:
                 start.satisfy(limit)
         for pool in pools:
             start.cover(pool)
-    is_found = all(map(start.satisfy, start.requires)) and all(map(start.revive, _needed_factors(problem)))
+    is_allowed = all(map(start.satisfy, start.requires))
+    if not is_allowed and not pools:
+        is_allowed = start.search() and all(map(start.holds, start.requires))
+    is_found = is_allowed and all(map(start.revive, _needed_factors(problem)))
     return start.places if is_found else None

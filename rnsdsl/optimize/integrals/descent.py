@@ -19,7 +19,7 @@ from rnsdsl.optimize.goal.problem import Problem
 from rnsdsl.optimize.goal.statement import Condition
 from rnsdsl.optimize.goal.sums import Limit, Risk, Structure, WeightedSum
 from rnsdsl.optimize.greedy.current_design import CurrentDesign, Raise
-from rnsdsl.optimize.greedy.descent import Descent
+from rnsdsl.optimize.greedy.descent import Descent, tightest
 from rnsdsl.optimize.greedy.start import starting_places
 from rnsdsl.optimize.integrals.relaxation import areas_in, outline, rule_of, split
 from rnsdsl.runtime import checkpoint
@@ -209,12 +209,8 @@ class ScreenedDescent:
         """What a step is paid in: the objective of a direct problem, or else the budget of which most is used."""
         if aim is not self.problem.objective and _is_sum(self.problem.objective):
             return self._parts[self.problem.objective][0]
-        tightest, most = self.problem.amount("cost"), None
-        for budget in (self._parts[each][0] for each in self._budgets if each is not aim):
-            used = divide(self._current.value(budget), -budget.constant)
-            if most is None or compare(used, most) > 0:
-                tightest, most = budget, used
-        return tightest
+        budgets = (self._parts[each][0] for each in self._budgets if each is not aim)
+        return tightest(self.problem, budgets, self._current.value)
 
 
 def _is_sum(formula: WeightedSum) -> bool:

@@ -14,8 +14,8 @@ from rnsdsl.diagnostics import ModelError
 from rnsdsl.evaluate.instance import Design
 from rnsdsl.graph.nodes import Decision
 from rnsdsl.ir import blocks as b
-from rnsdsl.ir.chains import Array, Chain
-from rnsdsl.measures.probability import Query, chance
+from rnsdsl.ir.chains import Array
+from rnsdsl.measures.probability import chance
 from rnsdsl.measures.renewal import periods_in
 from rnsdsl.numeric.balls import in_balls
 from rnsdsl.numeric.chance import Chance, all_of
@@ -28,6 +28,7 @@ from rnsdsl.numeric.varying import Indistinct, Unenclosed
 from rnsdsl.optimize.goal.integrals import Area
 from rnsdsl.optimize.goal.structures import Leaf
 from rnsdsl.optimize.goal.sums import Part, combinations
+from rnsdsl.optimize.integrals.chains import chances_near, is_quicker_solved
 from rnsdsl.optimize.integrals.folding import CEILINGS, MARKS, NUMBERS, PRIME, TINY, Sides
 from rnsdsl.optimize.integrals.stretches import TERMS, Integrand, Piece, Tail
 from rnsdsl.runtime import checkpoint
@@ -38,8 +39,7 @@ _TOLERANCE, _SAMPLED_TOLERANCE, _USELESS = 1e-12, 1e-8, 1e-4
 _TAIL_TOLERANCE = 1e-24  # the marks say nothing of the tail, so it is as negligible as in an integral
 _WIDEST_RANGE = 1e-30  # of the areas for which the tolerance holds
 _MOST_PIECES, _MOST_CURVES = 2_000, 400_000
-_FEW_CHAINS = 5_000  # designs; repair is so much quicker than failure that a linear solve for each beats a rule
-_LATEST = 2**200
+_LATEST, _STRIDE = 2**200, 8**3
 _ULP = 2.0**-52
 
 
@@ -61,8 +61,7 @@ class Quadrature:
         self.factors = [each for each in area.factors if each.decisions]
         integrand, low = Integrand(steady, self.factors, True, area.span, blocks), area.span.low
         if area.span.is_endless:
-            inside = (part for options in blocks.values() for block in options for part in b.all_blocks(block))
-            if combinations(self._places) <= _FEW_CHAINS and any(isinstance(x, Chain | b.Repairable) for x in inside):
+            if is_quicker_solved(blocks, combinations(self._places)):
                 raise _NoRule
             integrand, high = _with_horizon(integrand)
         else:
@@ -175,19 +174,26 @@ def _with_horizon(integrand: Integrand) -> tuple[Integrand, Exact]:
 
     Where the steady factors end the life, it counts what the others take off it, which tells designs apart better.
     """
-    time, is_failing = 1, None
-    while time < _LATEST:
+
+    def most_working(time: int) -> tuple[float, float]:
         checkpoint()
         most: dict[Part, Sides] = {}
+        near = chances_near(time)
         for leaf, options in integrand.options.items():
-            sides = [tuple(map(double, chance(block, Query(time)))) for block in options]
+            sides = [tuple(map(double, near(block))) for block in options]
             most[leaf] = tuple(np.max(sides, axis=0).tolist())
         steady, varying = (CEILINGS.series(each, most.__getitem__)[0] for each in (integrand.steady, integrand.varying))
-        if is_failing is None and min(steady, varying) < 0.01 and time > 1:
+        return steady, varying
+
+    time, is_failing = 1, None
+    while time * _STRIDE < _LATEST and min(most_working(time * _STRIDE)) >= 0.01:
+        time *= _STRIDE
+    while (time := 8 * time) < _LATEST:
+        steady, varying = most_working(time)
+        if is_failing is None and min(steady, varying) < 0.01:
             is_failing = varying > 0.5 and steady < 0.01
         if is_failing is not None and steady * (1 if is_failing else varying) < _TOLERANCE:
             return replace(integrand, is_failing=is_failing), time
-        time *= 8
     raise _NoRule
 
 

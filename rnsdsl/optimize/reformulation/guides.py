@@ -18,7 +18,7 @@ from rnsdsl.optimize.goal.problem import Problem, Task
 from rnsdsl.optimize.goal.statement import Statement
 from rnsdsl.optimize.goal.sums import Limit, WeightedSum, combinations
 from rnsdsl.optimize.greedy.current_design import CurrentDesign, Raise
-from rnsdsl.optimize.greedy.descent import Descent
+from rnsdsl.optimize.greedy.descent import Descent, tightest
 from rnsdsl.optimize.incumbent import Incumbent
 from rnsdsl.optimize.integrals.descent import ScreenedDescent, descent_for
 from rnsdsl.optimize.integrals.relaxation import areas_in, rule_of
@@ -110,10 +110,7 @@ class Ascent:
         problem = self._start.problem
         sums = (each.formula for each in problem.limits if not each.condition.is_require and not each.formula.risks)
         budgets = (each for each in sums if sign(each.constant) < 0 and not each.has_integrals)
-        used = {each: divide(_after(current, each), -each.constant) for each in budgets}
-        if not used:
-            return problem.amount("cost")
-        return forms.foremost(used, lambda one, other: compare(used[other], used[one]))
+        return tightest(problem, budgets, lambda each: _after(current, each))
 
 
 Greedy = Descent | ScreenedDescent | Ascent

@@ -5,9 +5,10 @@ from __future__ import annotations
 from rnsdsl.diagnostics import ModelError
 from rnsdsl.evaluate.builtins import arithmetic
 from rnsdsl.evaluate.builtins.measures import life_of
+from rnsdsl.graph.nodes import Value
 from rnsdsl.graph.walking import is_call
 from rnsdsl.optimize.exact import Engine, ExactSolver, Proof, Strategy, TooLarge, check_size
-from rnsdsl.optimize.goal.problem import Task
+from rnsdsl.optimize.goal.problem import Problem, Task
 from rnsdsl.optimize.goal.sums import Group
 from rnsdsl.optimize.incumbent import Incumbent
 from rnsdsl.optimize.reformulation import forms, levels, pairs, polynomials, products, ratios
@@ -24,10 +25,25 @@ def stages_of(task: Task) -> list[Group]:
     problem = task.problem if statement is task.statement else restated(task, statement).problem
     if separated := pairs.separated(problem):
         problem = restated(task, separated).problem
+    if pieces := _pieces_of_objective(problem):
+        formulas = [problem.decomposer.formula((1, forms.peeled(problem.decomposer, each).inner)) for each in pieces]
+        problem = problem.restated([*formulas, *problem.objectives[1:]], problem.limits)
     try:
         return check_size(problem)
     except TooLarge:
         return problem.groups
+
+
+def _pieces_of_objective(problem: Problem) -> list[Value]:
+    """Those of a least, a greatest or a ratio, which are each solved for apart."""
+    decomposer = problem.decomposer
+    value = forms.peeled(decomposer, problem.statement.objective).inner
+    if not forms.is_tangled(problem.objective):
+        return []
+    if is_call(value, arithmetic.least, arithmetic.greatest):
+        return forms.items_of(decomposer.reach, value)
+    ratio = ratios.Ratio.of(decomposer, value)
+    return [ratio.gain, ratio.spend] if ratio else []
 
 
 class ReformulatingSolver:

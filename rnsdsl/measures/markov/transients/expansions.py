@@ -192,10 +192,12 @@ def expected(graph: Graph, reward: Reward, time: Taylor) -> Taylor:
     def give_or_take(size: Ball, tag: int) -> Number:
         return between(-size, size, hash((question, tag))) if size != 0 else 0
 
-    offset = time * (1 + give_or_take(ball(blur), -2)) - grid.middle * Rational(2) ** grid.doublings
-    value: Number = 0
-    for degree, each in reversed(list(enumerate(series.coefficients))):
-        value = value * offset + between(each, each, hash((question, degree)))
+    middle = grid.middle * Rational(2) ** grid.doublings
+    offset = time * (1 + give_or_take(ball(blur), -2)) - middle
+    assert isinstance(offset, Taylor)
+    if not blur:  # so that all the chains of a block share its powers
+        offset = time.memo.setdefault(("offset", middle), offset)
+    value = offset.put_into(series.coefficients, hash((question, -1)))
     slack = (ball(blur) * (2 + 3 * ball(_pace(graph)) * point(span.high))).expm1()
     value = (value + give_or_take(series.rest, -3)) * (1 + give_or_take(slack, -4))
     assert isinstance(value, Taylor)

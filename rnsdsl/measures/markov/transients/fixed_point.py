@@ -14,9 +14,10 @@ from gmpy2 import mpz
 from rnsdsl.ir.chains import Array, Graph
 from rnsdsl.measures.markov.graphs import exact_rows
 from rnsdsl.measures.markov.weights import ExactWeights, remembered
+from rnsdsl.numeric import libmp
 from rnsdsl.numeric.chance import Chance
 from rnsdsl.numeric.functions import divide, exp, log2_size, tidy, total
-from rnsdsl.numeric.interval import Number, Rational, approximation, enclose, fingerprint, origin, to_rational
+from rnsdsl.numeric.interval import Number, Rational, Raw, approximation, enclose, fingerprint, origin, to_rational
 from rnsdsl.numeric.precision import base_bits, precision, working_bits
 from rnsdsl.runtime import checkpoint
 
@@ -89,7 +90,7 @@ class _Steps:
         self.size, self.pace, self.bits = len(rows), pace, bits
         with precision(bits + 20):
             entries = sorted(
-                (target, source, self._floor(divide(rate, pace)))
+                (target, source, self._floor(enclose(divide(rate, pace)).low))
                 for source, row in enumerate(rows)
                 for target, rate in (*row.items(), (source, pace - total(row.values())))
             )
@@ -97,8 +98,8 @@ class _Steps:
         self.shares = np.array([share for _, _, share in entries], dtype=object)
         self.starts = np.searchsorted([target for target, _, _ in entries], np.arange(self.size))
 
-    def _floor(self, value: Number) -> int:
-        negative, mantissa, exponent, _ = enclose(value).low
+    def _floor(self, value: Raw) -> int:
+        negative, mantissa, exponent, _ = value
         shift = exponent + self.bits
         scaled: int = mpz(0) if negative else mantissa << shift if shift >= 0 else mantissa >> min(-shift, 1 << 30)
         return scaled
@@ -108,11 +109,12 @@ class _Steps:
         return np.asarray(np.add.reduceat(vectors[:, self.sources] * self.shares, self.starts, axis=1) >> self.bits)
 
     def _poisson(self, mean: Number) -> Iterator[int]:
-        weight, count = exp(-mean), 0
-        while (low := self._floor(weight)) or count < float(mean):
+        weight, factor, count = enclose(exp(-mean)).low, enclose(mean).low, 0
+        mode, bits = float(mean), working_bits()
+        while (low := self._floor(weight)) or count < mode:
             yield low
             count += 1
-            weight = divide(weight * mean, count)
+            weight = libmp.mpf_div(libmp.mpf_mul(weight, factor), libmp.from_int(count), bits, "f")
 
     def _mixed(self, vectors: Array, mean: Number) -> Array:
         summed = vectors * 0
