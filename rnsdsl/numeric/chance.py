@@ -7,7 +7,17 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from rnsdsl.numeric.functions import exp, ln, log2_size, tidy, whole_power
-from rnsdsl.numeric.interval import Exact, Interval, Number, Rational, long_ratio, origin, with_complement
+from rnsdsl.numeric.interval import (
+    Exact,
+    Interval,
+    Number,
+    Rational,
+    enclose,
+    long_product,
+    long_ratio,
+    origin,
+    with_complement,
+)
 from rnsdsl.numeric.precision import working_bits
 from rnsdsl.numeric.varying import MOST_SQUARED, Varying
 
@@ -97,7 +107,7 @@ def all_of(chances: Iterable[Chance]) -> Chance:
     if len(pending) < 2:
         return pending[0] if pending else CERTAIN
     if len(pending) > _LONG_ROW:
-        pending = _in_batches(pending)
+        pending = _by_working(_in_batches(pending))
     pending.sort(key=lambda chance: origin(chance.fails))
     while len(pending) > 1:
         paired = [first.both(second) for first, second in zip(pending[::2], pending[1::2], strict=False)]
@@ -123,6 +133,17 @@ def _in_batches(chances: list[Chance]) -> list[Chance]:
         else:
             found.append(Chance(long_ratio(top, bottom), long_ratio(bottom - top, bottom)))
     return found
+
+
+def _by_working(chances: list[Chance]) -> list[Chance]:
+    """As one, by their chances of working alone, where some is likely enough to fail that little cancels."""
+    if len(chances) <= _LONG_ROW or any(isinstance(each.works, Varying) for each in chances):
+        return chances
+    factors = [enclose(each.works) for each in chances]
+    if any(each.low[0] or each.estimated or not each.high[1] for each in factors):
+        return chances
+    is_likely = any(log2_size(each.fails) > -_HARMLESS_LOSS_BITS for each in chances)
+    return [Chance.of_working(long_product(factors))] if is_likely else chances
 
 
 def _product(factors: list[int]) -> int:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import cache
 from hashlib import blake2b
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import gmpy2
@@ -265,6 +267,17 @@ def enclose(value: Number) -> Interval:
 def long_ratio(top: int, bottom: int) -> Interval:
     """Of integers that would take long to reduce."""
     return _ratio(top, bottom, fingerprint(*(gmpy2.to_binary(gmpy2.mpz(each)) for each in (top, bottom))))
+
+
+def long_product(factors: Iterable[Interval]) -> Interval:
+    """Of intervals with no negative values. Their order plays no part."""
+    ordered, bits, rounded = sorted(factors, key=attrgetter("origin")), working_bits(), libmp.from_man_exp
+    low = high = _COUNTS[1].low
+    for each in ordered:
+        low = rounded(low[1] * each.low[1], low[2] + each.low[2], bits, "f")
+        high = rounded(high[1] * each.high[1], high[2] + each.high[2], bits, "c")
+    identity = hash((_MULTIPLY, *(each.origin for each in ordered)))
+    return Interval(low, high, identity, any(each.estimated for each in ordered))
 
 
 def _ratio(top: int, bottom: int, identity: int) -> Interval:

@@ -48,6 +48,15 @@ def test_a_long_series_of_fractions(count, scale):
         assert_digits_right(value(f"unreliability({block})"), 1 - works)
 
 
+@pytest.mark.parametrize("rate", ["1e-2", "1e-9", "1e-40"])
+def test_a_long_series_of_pairs(rate):
+    block = f"series(parallel(2 * unit(rate = i * {rate})) for i in 1..300)"
+    with mpmath.workdps(150):
+        works = mpmath.fprod(1 - mpmath.expm1(-i * mpmath.mpf(rate)) ** 2 for i in range(1, 301))
+        assert_digits_right(value(f"reliability({block}, 1)"), works)
+        assert_digits_right(value(f"unreliability({block}, 1)"), 1 - works)
+
+
 def test_a_long_series_that_cancels_is_exact():
     assert value("reliability(series(unit(reliability = i / (i + 1)) for i in 1..2999)) == 1 / 3000") is True
 

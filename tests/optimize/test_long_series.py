@@ -66,10 +66,22 @@ def test_a_long_front_needs_no_solve_for_each_budget(price, monkeypatch):
     assert len(solves) < 5 < len(found)
 
 
-def test_a_front_over_like_stages():
-    parts = random_parts(12, seed=2, kinds=3)
-    budget = sum(cost for _, cost, _ in parts) + 20
-    assert traced(model_of(parts, f"cost(s) <= {budget}")) == true_front(parts, budget)
+@pytest.mark.parametrize("seed", range(4))
+def test_a_front_over_like_stages(seed, monkeypatch):
+    """Parts that fail alike may cost alike or not."""
+    chances, solves = [q for q, _, _ in random_parts(3, seed)], []
+    parts = [(chances[weight % 3], cost, 1) for _, cost, weight in random_parts(25, seed)]
+    budget = sum(cost for _, cost, _ in parts) + 70
+    monkeypatch.setattr(frontier, "quick_optimum", lambda task: solves.append(task) or quick_optimum(task))
+    found = traced(model_of(parts, f"cost(s) <= {budget}"))
+    assert found == true_front(parts, budget)
+    assert len(solves) < 8 < 30 < len(found)
+
+
+def test_a_front_over_unlike_stages_that_tie():
+    """A second copy of the first part gains as much as those of the next two: 3/2 = 6/5 x 5/4."""
+    parts = [(Fraction(1, 2), 3, 1), (Fraction(1, 5), 1, 1), (Fraction(1, 4), 2, 1), (Fraction(1, 5), 2, 1)]
+    assert traced(model_of(parts, "cost(s) <= 24")) == true_front(parts, 24)
 
 
 def test_a_front_keeps_a_second_limit():

@@ -17,8 +17,8 @@ from rnsdsl.graph.walking import walk
 from rnsdsl.measures.dependence import through
 from rnsdsl.measures.diagrams.bdd import Circuit
 from rnsdsl.numeric.chance import Chance, all_of, any_of
-from rnsdsl.numeric.functions import tidy, total
-from rnsdsl.numeric.interval import Number, Rational
+from rnsdsl.numeric.functions import divide, tidy, total
+from rnsdsl.numeric.interval import Interval, Number, Rational
 from rnsdsl.numeric.order import sign
 from rnsdsl.numeric.precision import Undecided
 from rnsdsl.optimize.goal.statement import Condition
@@ -126,8 +126,11 @@ class Redundant(Part):
         return found
 
     def gain(self, count: int, more: int) -> Number | None:
-        """(P' - P) / P from one count to another, where that is a short fraction."""
-        fails = self.each.fails
+        """(P' - P) / P from one count to another, where that has a short form."""
+        works, fails = self.each
+        if isinstance(fails, Interval) and count and more == count + 1 and sign(works):
+            now = self.at({self.decisions[0]: count})
+            return divide(now.fails * works, now.works)
         if type(fails) is not Rational or not count:
             return None
         top, bottom = fails.numerator, fails.denominator

@@ -1,6 +1,7 @@
 """The least hazard at every whole budget, from one dynamic program.
 
-Doubles only discard what is surely too poor. Where that leaves more than one design, there is no answer here.
+Doubles only discard what is surely too poor. Designs that only swap like stages tie, and the one that takes least
+stands for them. Where any other design comes as near, there is no answer here.
 """
 
 from __future__ import annotations
@@ -9,11 +10,13 @@ import math
 from array import array
 from bisect import bisect_right
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from rnsdsl.evaluate.instance import Design
-from rnsdsl.numeric.interval import Exact
+from rnsdsl.ir.chains import Array
+from rnsdsl.numeric.interval import Exact, fingerprint
 from rnsdsl.optimize.goal.sums import WeightedSum
 from rnsdsl.optimize.knapsack.screening import MARGIN
 from rnsdsl.optimize.knapsack.weights import Knapsack, Sum
@@ -28,6 +31,18 @@ _MOST_CHANGES = 2_000_000
 
 class TooManyBudgets(Exception):
     """The amounts are too finely divided for a table."""
+
+
+class _States(NamedTuple):
+    """For each budget, the best design of the stages so far: its hazard, the sum of its marks, and what it takes."""
+
+    hazard: Array
+    mark: Array
+    spent: Array
+
+    @staticmethod
+    def of(hazard: Array) -> _States:
+        return _States(hazard, np.zeros(len(hazard), dtype=np.int64), np.zeros(len(hazard), dtype=np.int64))
 
 
 class AllBudgets:
@@ -50,29 +65,48 @@ class AllBudgets:
 
     def _choose(self, count: int) -> list[tuple[Sequence[int], Sequence[int]]]:
         """For each stage, the budgets of the stages so far at which its option changes, and the new options."""
-        knapsack, least, kept = self.knapsack, np.zeros(count), 0
+        knapsack, kept = self.knapsack, 0
         choices: list[tuple[Sequence[int], Sequence[int]]] = []
         logs = knapsack.column(knapsack.listing.objectives[0]).logs
-        hazards = np.exp(logs - logs[np.isfinite(logs)].max(initial=-1e300))
+        hazards, marks = np.exp(logs - logs[np.isfinite(logs)].max(initial=-1e300)), self._marks()
+        rng, states = np.random.default_rng(0), _States.of(np.zeros(count))
         for done, (stage, start) in enumerate(zip(knapsack.listing.stages, knapsack.starts.tolist(), strict=True)):
-            best, second, chosen = np.full(count, math.inf), np.full(count, math.inf), np.zeros(count, dtype=np.int32)
-            for option in range(start, start + len(stage)):
+            options = [(each, used) for each in range(start, start + len(stage)) if (used := self.usage[each]) < count]
+            before, states = states, _States.of(np.full(count, math.inf))
+            for option, used in options:
                 checkpoint("tabulating the budgets", done, len(knapsack.starts))
-                if (used := self.usage[option]) < count:
-                    own = least[: count - used] + hazards[option]
-                    np.minimum(second[used:], np.maximum(own, best[used:]), out=second[used:])
-                    np.copyto(chosen[used:], option, where=own < best[used:])
-                    np.minimum(best[used:], own, out=best[used:])
-            chosen[~(second > best * (1 + 10 * MARGIN) + UNDERFLOW)] = _TIED
+                own = before.hazard[: count - used] + hazards[option]
+                np.minimum(states.hazard[used:], own, out=states.hazard[used:])
+            near = states.hazard * (1 + 10 * MARGIN) + UNDERFLOW
+            chosen, is_open = np.full(count, _TIED, dtype=np.int32), np.isinf(states.hazard)
+            for option, used in options:
+                checkpoint()
+                origins = np.flatnonzero(before.hazard[: count - used] + hazards[option] <= near[used:])
+                mark, spent = before.mark[origins] + marks[option], before.spent[origins] + used
+                budgets = origins + used
+                is_first = chosen[budgets] == _TIED
+                is_open[budgets] |= ~is_first & (mark != states.mark[budgets])
+                is_best = is_first | (spent < states.spent[budgets])
+                budgets = budgets[is_best]
+                chosen[budgets], states.mark[budgets], states.spent[budgets] = option, mark[is_best], spent[is_best]
+            chosen[is_open] = _TIED
+            states.mark[is_open] = rng.integers(1 << 63, size=int(is_open.sum()))  # so that they are like no other
             changes = np.flatnonzero(np.diff(chosen, prepend=_TIED - 1))
             if (kept := kept + len(changes)) > _MOST_CHANGES:
                 raise TooManyBudgets
             choices.append((array("i", changes.tolist()), array("i", chosen[changes].tolist())))
-            least = best
         return choices
 
+    def _marks(self) -> Array:
+        """For each option. Their sums are equal for designs with the same chances and the same other tie-breaks."""
+        listing, found = self.knapsack.listing, []
+        columns = (self.knapsack.column(each) for each in listing.objectives if each is not self.amount)
+        for place, column in enumerate(columns):
+            found.append([fingerprint(place, each) for each in column.origins()])
+        return np.asarray(np.array(found, dtype=np.int64).sum(axis=0))
+
     def best(self, cap: Exact, strict: bool) -> Design | None:
-        """The design within `cap` that every other one surely falls short of, if there is such a one."""
+        """The design within `cap` that no other one can beat, if there is such a one."""
         room, options = self._room(cap, strict), []
         if room < 0:
             return None

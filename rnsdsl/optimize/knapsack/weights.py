@@ -13,7 +13,7 @@ from rnsdsl.evaluate.instance import Design
 from rnsdsl.ir.chains import Array
 from rnsdsl.numeric.chance import Chance, all_of
 from rnsdsl.numeric.functions import divide, exp, ln, log1p, log_size
-from rnsdsl.numeric.interval import Number, Rational, enclose, to_rational
+from rnsdsl.numeric.interval import Number, Rational, enclose, origin, to_rational
 from rnsdsl.numeric.order import compare, sign
 from rnsdsl.optimize.goal.sums import Limit, Part, Structure, WeightedSum
 from rnsdsl.optimize.stages.doubles import UNDERFLOW
@@ -52,6 +52,10 @@ class Weights:
 
     def value_at(self, formula: WeightedSum, log_excess: float) -> Number:
         """The formula's value at a total excess."""
+        raise NotImplementedError
+
+    def origins(self) -> list[int]:
+        """For each option. Designs with the same ones, in any order, have the same value."""
         raise NotImplementedError
 
 
@@ -105,6 +109,9 @@ class Sum(Weights):
         excess = to_rational(enclose(_from_log(log_excess)).low)
         return formula.constant + (self.base + math.ceil(excess) - self.scale.tolerance) * self.scale.unit
 
+    def origins(self) -> list[int]:
+        return list(self.excess.tolist())
+
 
 class _Hazard(Weights):
     """An option that cannot work has an infinite excess."""
@@ -150,6 +157,9 @@ class _Hazard(Weights):
         stage = self.knapsack.stage_of.item(option)
         design = self.knapsack.listing.stages[stage].design(option - self.knapsack.starts.item(stage))
         return all_of([factor.at(design) for factor in self.factors[stage]])
+
+    def origins(self) -> list[int]:
+        return [origin(self._chance(option).fails) for option in range(len(self.logs))]
 
     def _excess(self, option: int) -> Number | None:
         best = int(self.best[self.knapsack.stage_of[option]])
