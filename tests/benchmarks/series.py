@@ -24,14 +24,15 @@ for stages, resources in [(1_000, ["cost", "weight"]), (10_000, ["cost"])]:
         with tempfile.TemporaryDirectory() as folder:
             model = random_series.write(Path(folder), stages, resources, seed)
             table = model.with_suffix(".csv")
-            commands = IMPORTS, [*RNSDSL, "solve", model, "--json"], [sys.executable, HERE / "peer_milp.py", table]
-            imports, ours, script = side_by_side(*commands, runs=3 if stages < 5_000 else 1)
+            imports, ours = side_by_side(IMPORTS, [*RNSDSL, "solve", model, "--json"], runs=3)
+            (script,) = side_by_side([sys.executable, HERE / "peer_milp.py", table], runs=3 if stages < 5_000 else 1)
             goal = json.loads(ours.output)["goals"]["best"]
             best = goal["exact"]["unreliability"]
             assert goal["exact"]["proof"] == "exact" and math.isclose(best, float(script.output), rel_tol=1e-6)
             ratio, excess = ours.seconds / script.seconds, goal["greedy"]["unreliability"] / best - 1
             rows.append((ours.seconds, ours.seconds / imports.seconds, script.seconds, ratio, excess))
             print(f"{stages:,} stages, seed {seed}: {ours}; scipy {script}; {ratio:.2f} x;", end=" ")
+            print(f"{ours.seconds / imports.seconds:.1f} times the imports;", end=" ")
             print(f"greedy fails {excess:.3%} more often", flush=True)
             if seed == 1:
                 totals = np.loadtxt(table, delimiter=",", skiprows=1)[:, 1:].sum(axis=0)
