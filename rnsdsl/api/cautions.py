@@ -51,15 +51,10 @@ class Cautions:
     def __init__(self) -> None:
         self._outside: set[p.Definition] = set()
         self._differing: dict[p.Definition, None] = {}
+        self._plain: dict[int, tuple[Value, bool]] = {}
 
     def inspect(self, instance: Instance, value: Value, binding: Binding) -> None:
         named = instance.evaluator.open_names
-        plain: dict[int, bool] = {}
-
-        def has_no_measure(operand: Value) -> bool:
-            if id(operand) not in plain:
-                plain[id(operand)] = _has_no_measure(operand)
-            return plain[id(operand)]
 
         def visit(step: _Step) -> list[_Step]:
             node, time, in_unit, outer = step
@@ -74,7 +69,7 @@ class Cautions:
                     if outer and in_unit and not node.operands[1].repaired and _is_timeless(node):
                         _ignores_repair(outer, resolve(node.operands[0], binding))
                     outer = node if node.operands[1].repaired else None
-            if is_outermost and is_call(node, *measures.MEASURES) and all(map(has_no_measure, node.operands)):
+            if is_outermost and is_call(node, *measures.MEASURES) and all(map(self._is_plain, node.operands)):
                 return []
             time = _ANY_TIME if isinstance(node, OpenMean) else time
             in_unit |= isinstance(node, OpenLife)
@@ -83,6 +78,11 @@ class Cautions:
         start: _Step = value, None, False, None
         for _ in walk([start], visit, key=lambda step: (id(step[0]), *step[1:])):
             pass
+
+    def _is_plain(self, value: Value) -> bool:
+        if id(value) not in self._plain:
+            self._plain[id(value)] = value, _has_no_measure(value)
+        return self._plain[id(value)][1]
 
     def _name(self, definition: p.Definition, node: Value, time: object, binding: Binding) -> None:
         """`time` is that at which a unit takes the name, and None outside one."""

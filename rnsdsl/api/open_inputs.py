@@ -142,4 +142,5 @@ class OpenInputs:
         for name, value in self._values.items():
             found[name] = figure(resolve(value, binding), name)
             self._cautions.inspect(instance, value, binding)
+        binding.forget()
         return found

@@ -12,6 +12,7 @@ import click
 
 from rnsdsl.cli.arguments import command_of
 from rnsdsl.cli.shared import Exit, guarded
+from rnsdsl.collector import collect_seldom
 from rnsdsl.diagnostics import suggestion
 from rnsdsl.version import VERSION
 
@@ -53,8 +54,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a console that is not UTF-8
-    # Large models make millions of objects that all stay in use, and the default collects a hundred times as often.
-    gc.set_threshold(200_000, 30, 100)
+    collect_seldom()
     try:
         app(prog_name="rnsdsl")
     except BrokenPipeError:

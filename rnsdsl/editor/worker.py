@@ -13,6 +13,7 @@ import threading
 from collections.abc import Callable, Iterable, Mapping
 from typing import BinaryIO, NamedTuple
 
+from rnsdsl.collector import collect_seldom
 from rnsdsl.diagnostics import ModelError
 from rnsdsl.runtime import OutOfTime, Run, running
 
@@ -69,7 +70,7 @@ def work() -> None:
     os.dup2(2, 1)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     gc.freeze()
-    gc.set_threshold(200_000, 30, 100)
+    collect_seldom()
     waiting: queue.SimpleQueue[tuple[bytes, _DroppableRun]] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(orders, waiting), daemon=True).start()
 

@@ -70,7 +70,8 @@ class Reach(Interpreter[Found]):
         return NOW in self.of(value)
 
     def is_known(self, value: Value) -> bool:
-        return Decision not in map(type, self.of(value))
+        done = self._done.get(id(value))  # this is asked of every node several times
+        return Decision not in map(type, done[1] if done else self.of(value))
 
     def known(self, value: Value) -> Operand:
         return resolve(value, self.binding)

@@ -96,10 +96,16 @@ def test_a_front_whose_costs_are_too_fine_for_a_table():
     assert traced(model_of(parts, "cost(s) <= 2e8")) == true_front(parts, 2 * 10**8)
 
 
-def test_every_digit_of_a_long_descent():
-    parts = random_parts(300, seed=5)
+@pytest.mark.parametrize("kind", ["unlike", "alike", "all but alike", "unlikely to work"])
+@pytest.mark.parametrize("rule", ["", "\nrequire x[1] <= 3"], ids=["sorted at once", "step by step"])
+def test_every_digit_of_a_long_descent(kind, rule):
+    parts = random_parts(300 if kind == "unlike" else 60, seed=5, kinds=7 if kind.endswith("alike") else None)
+    if kind == "all but alike":
+        parts = [(q + Fraction(place * 7 % 11, 10**25), *rest) for place, (q, *rest) in enumerate(parts)]
+    if kind == "unlikely to work":
+        parts = [(1 - q / 10**9, *rest) for q, *rest in parts]
     spent, counts, expected = sum(cost for _, cost, _ in parts), [1] * len(parts), []
-    budget, works = spent + 400, math.prod(1 - q for q, _, _ in parts)
+    budget, works = spent * 2, math.prod(1 - q for q, _, _ in parts)
     gains = {place: q for place, (q, _, _) in enumerate(parts)}
     while True:
         place = max(gains, key=lambda each: (gains[each] / parts[each][1], -each))
@@ -111,7 +117,7 @@ def test_every_digit_of_a_long_descent():
         if counts[place] < 3:
             gains[place] = (1 - q**3) / (1 - q**2) - 1
         expected.append((f"x[{place + 1}]", digits_of(gain / cost), digits_of(works), digits_of(1 - works), spent))
-    greedy = model_of(parts, f"cost(s) <= {budget}").solve(methods=["greedy"]).goals["g"].greedy
+    greedy = model_of(parts, f"cost(s) <= {budget}{rule}").solve(methods=["greedy"]).goals["g"].greedy
     found = [(s.raised, s.z, s.reliability, s.unreliability, s.resources["cost"]) for s in greedy.steps]
     assert found == expected
     assert greedy.unreliability == digits_of(1 - works)

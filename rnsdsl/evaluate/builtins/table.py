@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from rnsdsl.diagnostics import Span
+from rnsdsl.diagnostics import ModelError, Span
 from rnsdsl.evaluate.scope import Context
-from rnsdsl.graph.nodes import Operand, Site, Value, apply
+from rnsdsl.graph.nodes import OPEN_TYPES, Apply, Operand, Site, Value, apply
 from rnsdsl.ir.expressions import Call
 from rnsdsl.ir.program import Gives, Role, Signature
 
@@ -48,10 +48,15 @@ class Invocation:
         self, which: int | str, check: Callable[..., Operand], *more: Operand, default: Operand = None
     ) -> Operand:
         """An argument passed through `check`, whose error then points at it."""
-        if isinstance(which, str) and which not in self.keywords:
+        value = self.arguments[which] if isinstance(which, int) else self.keywords.get(which)
+        if value is None:
             return default
-        value = self.arguments[which] if isinstance(which, int) else self.keywords[which]
-        return apply(check, (value, *more), self.span(which), self.caller)
+        if type(value) in OPEN_TYPES or not OPEN_TYPES.isdisjoint(map(type, more)):
+            return Apply(check, (value, *more), Site(self.span(which), self.caller))
+        try:
+            return check(value, *more)
+        except ModelError as failure:  # only now is its place looked up
+            raise Site(self.span(which), self.caller).locate(failure) from None
 
 
 Handler = Callable[[Invocation], Value]

@@ -51,7 +51,9 @@ def readings(text: str) -> Readings:
         return Readings(whole := int(text), whole)
     if _PLAIN_POINT.fullmatch(text):
         digits, _, exponent = text.lower().partition("e")
-        value = Rational(digits) * Rational(10) ** int(exponent) if exponent else Rational(digits)
+        whole_part, _, decimals = digits.partition(".")
+        top, power = int(whole_part + decimals), int(exponent or 0) - len(decimals)
+        value = Rational(top, 10**-power) if power < 0 else Rational(top * 10**power)
         return Readings(int(value) if value.denominator == 1 else value, None)
     if _WORD.match(text):
         return NO_NUMBER

@@ -22,6 +22,7 @@ from typing import NamedTuple
 from rnsdsl.ir.values import column_key
 from rnsdsl.language.tables.cells import ColumnReader
 from rnsdsl.language.tables.raw import Line, RawTable
+from rnsdsl.numeric.functions import double
 
 _ALSO_IN_NAMES = (
     "total|totale|totales|totaal|totalt|sum|suma|summa|summe|soma|somma|somme|som|gesamt|overall|общий|сума|сумма"
@@ -34,7 +35,7 @@ _ONLY_IN_TOTALS = (
 _UNSPACED = "[合总總総小共][计計]|总和|總和|합계|소계|총계"
 _TOTAL = re.compile(rf"(?<![^\W_])(?:{_ONLY_IN_TOTALS}|{_ALSO_IN_NAMES})(?![^\W_])|{_UNSPACED}|∑")
 _PART = re.compile(rf"(?:{_ALSO_IN_NAMES})_(?!(?:of|for|per|all)_).+")
-_HUGE = int(1e300)  # a rational is slow to compare with a float
+_HUGE = 1e300
 _NEAR = 0.05
 _SHORT_RUN = 60
 
@@ -215,7 +216,7 @@ class _Search:
 
 
 def _doubles(column: ColumnReader) -> list[float]:
-    doubles = {raw: float(value) if -_HUGE < value < _HUGE else 0.0 for raw, value in column.numbers.items()}
+    doubles = {raw: near if abs(near := double(value)) < _HUGE else 0.0 for raw, value in column.numbers.items()}
     return [doubles.get(raw, 0.0) for raw in column.raws]
 
 

@@ -10,7 +10,7 @@ from rnsdsl.evaluate import kinds, operators
 from rnsdsl.evaluate.builtins.blocks import MAKERS, make_shared
 from rnsdsl.evaluate.builtins.residue import make_residue
 from rnsdsl.evaluate.builtins.units import make_unit
-from rnsdsl.graph.nodes import Apply, Branch, Decision, OpenList, Value, is_open
+from rnsdsl.graph.nodes import Apply, Branch, Decision, OpenList, Value
 from rnsdsl.graph.walking import is_call
 from rnsdsl.ir import blocks as b
 from rnsdsl.ir import gates
@@ -62,19 +62,21 @@ class Amounts:
     def _private(self, value: Value, depth: int) -> list[Share]:
         while type(value) is OpenList and len(value) == 1:
             value = value[0]
+        if isinstance(value, b.Unit):
+            return [(amount, 1)] if (amount := own_amount(value, self.resource)) != 0 else []
         value = self.reach.through_branches(value)
-        if not is_open(value) or self.reach.is_known(value):
+        if self.reach.is_known(value):
             amount = _own(self.reach.known(value), self.resource)
             return [(amount, 1)] if amount != 0 else []
         if isinstance(value, tuple):
             return [share for item in value for share in self._private(item, depth)]
-        if value not in self._shares:
-            self._shares[value] = self._opened(value, depth)
-        return self._shares[value]
+        shares = self._shares.get(value)
+        if shares is None:
+            shares = self._of_call(value, depth) if isinstance(value, Apply) else None
+            shares = self._shares[value] = self._of_other(value, depth) if shares is None else shares
+        return shares
 
-    def _opened(self, value: Value, depth: int) -> list[Share]:
-        if isinstance(value, Apply) and (shares := self._of_call(value, depth)) is not None:
-            return shares
+    def _of_other(self, value: Value, depth: int) -> list[Share]:
         if (
             isinstance(value, Branch)
             and value.is_test

@@ -53,14 +53,16 @@ class Tabulator:
         return compute
 
     def term(self, value: Value, is_amount: bool = False) -> Term:
-        if value not in self._terms:
-            decision = value if isinstance(value, Decision) and not self.reach.is_known(value) else None
-            plain = decision if decision and isinstance(decision.domain, range) else None
-            compute = itemgetter(plain) if plain else self.function(value, self._finite)
-            if plain:
-                self.endless.outweigh(abs(plain.domain[0]) + abs(plain.domain[-1]))
-            self._terms[value] = Term(self.reach.decisions(value), compute, is_amount, plain)
-        return self._terms[value]
+        term = self._terms.get(value)
+        if term is not None:
+            return term
+        if isinstance(value, Decision) and isinstance(value.domain, range) and not self.reach.is_known(value):
+            self.endless.outweigh(abs(value.domain[0]) + abs(value.domain[-1]))
+            term = Term(self.reach.decisions(value), itemgetter(value), is_amount, value)
+        else:
+            term = Term(self.reach.decisions(value), self.function(value, self._finite), is_amount, None)
+        self._terms[value] = term
+        return term
 
     def _finite(self, value: Value) -> Number:
         return self.endless.stand_in() if isinstance(value, float) else self.endless.outweigh(kinds.number(value))

@@ -119,6 +119,14 @@ class CurrentDesign:
         after = all_of([factor.at(self._after(step, factor)) for factor in factors])
         return divide(after.success - before.success, before.works) if sign(before.works) else None
 
+    def ladder(self, decision: Decision, structure: Structure, price: WeightedSum) -> tuple[Redundant, Number] | None:
+        """The one factor whose copies it counts, and the price of each, if it does no more in the two."""
+        uses = self._uses[decision]
+        factors = uses.factors.get(structure, ())
+        if len(factors) != 1 or type(factors[0]) is not Redundant or price in uses.terms:
+            return None
+        return factors[0], uses.slopes.get(price, 0)
+
     def most_gains(self, structure: Structure, steps: list[Raise]) -> dict[Decision, float]:
         """Upper bounds on `gain`, for those steps whose gain is costly to find because they share a large factor."""
         sharing: dict[Part, dict[Decision, Operand]] = {}
@@ -140,6 +148,8 @@ class CurrentDesign:
     def value(self, formula: WeightedSum, step: Raise | None = None) -> Number:
         """Now, or after the step."""
         value = self._sums[formula] + self.added(formula, step) if step else self._sums[formula]
+        if type(value) is int and not formula.risks:
+            return value
         for weight, structure in formula.risks:
             value += weight * (self.chance_after(structure, step) if step else self.chances[structure]).fails
         return tidy(value)
@@ -148,8 +158,9 @@ class CurrentDesign:
         """Returns the decisions whose steps have to be weighed again."""
         decision, sums = step.decision, self._sums
         uses, self.last_gains = self._uses[decision], {}
-        for formula in uses.slopes:
-            sums[formula] = tidy(sums[formula] + self.added(formula, step))
+        for formula, slope in uses.slopes.items():
+            added = self.added(formula, step) if uses.terms else slope * (step.value - self.design[decision])
+            sums[formula] = tidy(sums[formula] + added)
         for structure in uses.factors:
             if (gain := self.gain(structure, step)) is None:
                 self.chances[structure] = self.chance_after(structure, step)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 from rnsdsl.evaluate.instance import Design
 from rnsdsl.graph.nodes import Decision
@@ -14,6 +14,7 @@ from rnsdsl.numeric.precision import Undecided, is_last_try
 from rnsdsl.optimize.goal.problem import Problem
 from rnsdsl.optimize.goal.sums import Limit, WeightedSum
 from rnsdsl.optimize.greedy.current_design import CurrentDesign, Raise
+from rnsdsl.optimize.greedy.ladders import in_order_of_z
 from rnsdsl.optimize.greedy.start import starting_places
 from rnsdsl.runtime import checkpoint
 
@@ -80,6 +81,7 @@ class Descent:
         self._is_entangled = False  # whether each gain hangs on the whole design
         self._may_leap = False  # over values that a `require` rules out
         self._heaps: dict[_Key, list[_Entry]] = {}
+        self._ladder: Iterator[Raise] | None = None  # in place of the one heap
         self._blocked: dict[Limit, list[Decision]] = {}
         self._unmet: dict[Limit, None] = {}
 
@@ -124,7 +126,14 @@ class Descent:
         if key not in self._heaps:
             self._heaps = {other: heap for other, heap in self._heaps.items() if other[0] is aim} | {key: []}
             self._is_entangled = bool(aim.risks) and not aim.series
-            self._offer(current, self._standings.values(), [key])
+            is_plain = len(self.budgets) < 2 and len(self.targets) == len(self.problem.limits)
+            self._ladder = in_order_of_z(current, aim.series, key[1]) if is_plain and aim.series else None
+            if not self._ladder:
+                self._offer(current, self._standings.values(), [key])
+        if self._ladder:
+            if (step := next(self._ladder, None)) is None:
+                return None
+            return _Offer(self._standings[step.decision], step, _gain(current, aim, step), current.added(key[1], step))
         heap = self._heaps[key]
         while heap:
             offer = heapq.heappop(heap)[2]
@@ -198,6 +207,8 @@ class Descent:
             standing.place += 1
         for limit in newly_met:
             self._unmet.pop(limit, None)
+        if self._ladder:
+            return True
         for limit in standing.limits if self._blocked else ():
             stale.update(dict.fromkeys(self._blocked.pop(limit, ())))
         standings = [standing]

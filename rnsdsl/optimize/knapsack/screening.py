@@ -117,12 +117,12 @@ def _multipliers(problem: Screened) -> Array:
         master.setOptionValue(tolerance, 1e-10)
     master.addVars(count + 1, np.zeros(count + 1), np.array([_LARGEST_MULTIPLIER] * count + [2.0]))
     master.changeColCost(count, -1)
-    places, highest = np.arange(len(problem.options)), -math.inf
+    highest = -math.inf
     for _ in range(_MOST_CUTS):
         checkpoint("bounding")
-        priced = problem.objective + problem.usage @ multipliers
-        is_least = priced == np.minimum.reduceat(priced, problem.starts)[problem.stage_of]
-        chosen = np.maximum.reduceat(np.where(is_least, places, 0), problem.starts)
+        priced = problem.objective + np.dot(problem.usage, multipliers)
+        least = np.flatnonzero(priced == np.minimum.reduceat(priced, problem.starts)[problem.stage_of])
+        chosen = least[np.diff(problem.stage_of[least], append=-1) != 0]  # the last in each stage
         value, slopes = problem.objective[chosen].sum(), problem.usage[chosen].sum(axis=0) - 1
         if value + slopes @ multipliers > highest:
             best, highest = multipliers, value + slopes @ multipliers

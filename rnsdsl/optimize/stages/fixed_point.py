@@ -44,7 +44,7 @@ class FixedPoint:
 
     def integers(self, values: Sequence[Number]) -> Array:
         if self._shift is None:
-            is_whole = self._denominator == 1 and Rational not in map(type, values)
+            is_whole = self._denominator == 1 and Rational not in set(map(type, values))
             whole = values if is_whole else [int(each * self._denominator) for each in _exact(values)]
             return np.array(whole, dtype=self.dtype)
         marked = [self._fixed(enclose(v).low) + origin(v) % (1 << _MARK_BITS) if v != 0 else 0 for v in values]

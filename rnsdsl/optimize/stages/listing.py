@@ -139,7 +139,7 @@ def _laid_out(group: Group, picks: list[tuple[int, ...]]) -> tuple[Array, dict[D
     """The picks as an array, and each decision's value in each."""
     if len(group) == 1 and len(picks) == len(group[0].domain):
         return _whole_domain(len(picks)), {group[0]: group[0].domain}
-    values = {each: [each.domain[pick[place]] for pick in picks] for place, each in enumerate(group)}
+    values = {each: tuple([each.domain[pick[place]] for pick in picks]) for place, each in enumerate(group)}
     return np.array(picks, dtype=np.int32), dict(values)
 
 
@@ -182,11 +182,16 @@ def _without_faults(
 
 
 def _powers(each: Chance, counts: Sequence[int]) -> tuple[Array, Array] | None:
-    works, fails = map(rounded, each)
-    if min(works, fails) < UNDERFLOW:
+    works, fails = rounded(each.works), rounded(each.fails)
+    if works < UNDERFLOW or fails < UNDERFLOW:
         return None
-    logs = np.fromiter(counts, float, len(counts)) * (math.log(fails) if fails < 0.5 else math.log1p(-works))
+    logs = _as_doubles(counts) * (math.log(fails) if fails < 0.5 else math.log1p(-works))
     return -np.expm1(logs), np.exp(logs)
+
+
+@lru_cache(maxsize=16)
+def _as_doubles(counts: Sequence[int]) -> Array:
+    return np.array(counts, dtype=float)
 
 
 def _row(formula: WeightedSum, values: list[tuple[Stage, Sequence[Number]]], limit: Limit | None) -> IntegerSum:
