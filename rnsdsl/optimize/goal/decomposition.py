@@ -105,9 +105,10 @@ class Decomposer:
         formula, pending = WeightedSum(), [(weight, value, False) for weight, value in reversed(shares)]
         constants: list[tuple[Number, Number]] = []
         while pending:
-            checkpoint()
             weight, value, is_amount = pending.pop()
-            value = self.reach.through_branches(value)
+            if not isinstance(value, Decision):  # of which a long series has thousands
+                checkpoint()
+                value = self.reach.through_branches(value)
             if self.reach.is_known(value):
                 constants.append((weight, self._number(value)))
             elif weight == 0:
