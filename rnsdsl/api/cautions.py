@@ -16,6 +16,7 @@ from rnsdsl.graph.nodes import (
     Apply,
     Binding,
     Branch,
+    Deferred,
     Instant,
     OpenLife,
     OpenMean,
@@ -101,12 +102,28 @@ class Cautions:
             warn(cause, remedy, name.span)
 
 
+def has_fixed_warnings(value: Value) -> bool:
+    """The same under every binding, since it measures only known blocks with no formula or chain in them."""
+    for node in walk([value], _open_inputs):
+        if isinstance(node, Branch | Deferred):
+            return False
+        if is_call(node, *_OF_BLOCKS):
+            block = node.operands[0]
+            if not isinstance(block, b.Block) or _chains_and_formulas(block):
+                return False
+    return True
+
+
 def _has_no_measure(value: Value) -> bool:
     """Surely none, and so nothing to warn of."""
-    for node in walk([value], lambda node: [each for each in _inputs(node) if type(each) in OPEN_TYPES]):
+    for node in walk([value], _open_inputs):
         if isinstance(node, Branch) or (isinstance(node, Apply) and node.function in measures.MEASURES):
             return False
     return True
+
+
+def _open_inputs(node: Value) -> list[Value]:
+    return [each for each in _inputs(node) if type(each) in OPEN_TYPES]
 
 
 def _inputs(node: Value) -> Sequence[Value]:

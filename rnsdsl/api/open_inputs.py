@@ -10,9 +10,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from contextvars import copy_context
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
-from rnsdsl.api.cautions import Cautions
+from rnsdsl.api.cautions import Cautions, has_fixed_warnings
 from rnsdsl.api.checking import validate
 from rnsdsl.api.model import parsed_setting
 from rnsdsl.api.summary import moduli_ranges
@@ -59,6 +59,11 @@ class _Recorder(Evaluator):
             self.met.append(value)
         return value
 
+    def forget(self) -> None:
+        """Frees the blocks and the measures that they remember. The collector would take a sixth of the time."""
+        for held in (self.met, self._values, self._kept):
+            held.clear()
+
 
 def _below(node: Value) -> Sequence[Value]:
     return [each for each in (node.operands if isinstance(node, OpenLife) else needs(node)) if is_open(each)]
@@ -76,9 +81,11 @@ class OpenInputs:
         self._instance = Instance(fixed.program, (*fixed.settings, *opened), _Recorder)
         self._run, self._cautions = current_run(), Cautions()
         self._values: dict[str, Value] = {}
+        self._has_fixed_warnings: dict[str, bool] = {}  # of the reports inspected so far
         self.points_left = 0
         with precision(base_bits()):
             self._context = copy_context()
+            self._recorder = cast(_Recorder, self._instance.evaluator)
             if not any(map(fixed.is_decision, varied)):
                 with suppress(*_NO_FIGURE):
                     self.points_left = self._evaluate(reports)
@@ -90,8 +97,7 @@ class OpenInputs:
         if any(each.goals or each.settings for each in cited) or validate(instance, [], cited).found:
             return 0
         moduli_ranges(instance)
-        evaluator = instance.evaluator
-        assert isinstance(evaluator, _Recorder)
+        evaluator = self._recorder
         self._values = {each.name.text: evaluator.outermost(each.value) for each in reports}
         # With known inputs, all of the model is checked as it is evaluated. Here only what the reports need is, so
         # nothing else may hang on an input. A branch or a chain would bring in more than can be seen now.
@@ -115,6 +121,9 @@ class OpenInputs:
             found = self._context.run(self._figures, settings)
         except _NO_FIGURE:
             return None
+        finally:
+            if not self.points_left:
+                self._recorder.forget()
         return found if self._is_quiet else None
 
     def _input(self, setting: str) -> Value:
@@ -141,6 +150,9 @@ class OpenInputs:
         resolve(instance.evaluator.now, binding)  # which checks the mission
         for name, value in self._values.items():
             found[name] = figure(resolve(value, binding), name)
-            self._cautions.inspect(instance, value, binding)
+            if not self._has_fixed_warnings.get(name):
+                self._cautions.inspect(instance, value, binding)
+                if name not in self._has_fixed_warnings:
+                    self._has_fixed_warnings[name] = has_fixed_warnings(value)
         binding.forget()
         return found

@@ -50,6 +50,8 @@ def test_figures(solved_anew, name, values, hazard):
         "report r = availability(repairable(parallel(t * unit(rate = rate, repair = 1))))",
         "report r = reliability(parallel(2 * unit(rate = rate, repair = max(0, t - 9))))",
         "report r = reliability(unit(reliability = exp(-t * rate * time) * reliability(pair)))",
+        "report r = reliability(unit(reliability = 0.5 + (time - 8)^2 / 1000), t)",
+        "report r = reliability(pair, t) + reliability(parallel(2 * unit(rate = rate, repair = max(0, t - 9))))",
     ],
 )
 def test_errors_notes_and_warnings_are_those_of_solving_anew(monkeypatch, text):
