@@ -155,6 +155,9 @@ Expression: TypeAlias = (
 
 def children(expression: Expression) -> tuple[Expression, ...]:
     """The direct parts of an expression. A comprehension's come in the order in which its names are bound."""
+    if isinstance(expression, Call):  # the commonest, and `match` is slow
+        parts: tuple[Expression, ...] = (expression.callee, *expression.arguments)
+        return (*parts, *[each.value for each in expression.keywords]) if expression.keywords else parts
     match expression:
         case Operation() | Sum() | Comparison() | Logic():
             return expression.operands
@@ -165,10 +168,8 @@ def children(expression: Expression) -> tuple[Expression, ...]:
         case ListOf():
             return expression.items
         case Comprehension():
-            parts = (part for binder in expression.binders for part in (binder.values, binder.condition) if part)
-            return *parts, expression.element
-        case Call():
-            return expression.callee, *expression.arguments, *(keyword.value for keyword in expression.keywords)
+            ranges = (part for binder in expression.binders for part in (binder.values, binder.condition) if part)
+            return *ranges, expression.element
         case Index():
             return expression.base, *expression.indices
         case Attribute():

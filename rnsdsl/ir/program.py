@@ -206,7 +206,7 @@ class Program:
     faulty: frozenset[object] = frozenset()  # statements whose mistakes are known already
     warnings: tuple[Diagnostic, ...] = ()
 
-    @property
+    @cached_property
     def names(self) -> Mapping[str, Definition]:
         return self.scopes[self.source]
 

@@ -63,10 +63,8 @@ class _Loader:
         program = self._gather(main)
         unread_words = {word for span in self.unread for word in re.findall(r"\w+", span.text)}
         found, faulty = check_program(program, self.builtins, unread_words)
-        columns = {each.name.text for each in all_expressions(program) if isinstance(each, e.Attribute)}
-        texts = texts_in(program)
         files = [each for each in program.definitions if isinstance(each, p.TableFile)]
-        tables = {each: rows for each in files if (rows := self._table(each, columns, texts))}
+        tables = self._tables(files, program) if files else {}
         program = replace(program, tables=tables, files=tuple(self.files))
         found = [*self.found, *found]
         if errors := [each for each in found if each.severity == "error"]:
@@ -75,6 +73,11 @@ class _Loader:
             failure.rest = None if is_mission_lost else _without(program, faulty | (set(files) - set(tables)))
             raise failure
         return replace(program, warnings=(*found, *unused(program)))
+
+    def _tables(self, files: list[p.TableFile], program: p.Program) -> dict[p.TableFile, Table]:
+        columns = {each.name.text for each in all_expressions(program) if isinstance(each, e.Attribute)}
+        texts = texts_in(program)
+        return {each: rows for each in files if (rows := self._table(each, columns, texts))}
 
     def _gather(self, main: Source) -> p.Program:
         for source, scope in self.scopes.items():

@@ -18,6 +18,7 @@ from rnsdsl.language.names import Builtins
 _TIME, _RATE = 1, -1
 _WORDS = {_TIME: "a time", _RATE: "a rate"}
 _COUNTERPARTS = {"rate": "mttf", "repair": "mttr", "mttf": "rate", "mtbf": "rate", "mttr": "repair"}
+_WRONG_FOR = {"time": (_RATE,), "rate": (_TIME,), "shape": (_TIME, _RATE)}
 _HUGE = 10**300
 _DEEPEST = 20  # definitions inside definitions; anything deeper is met again from the top
 _PLAIN_FACTORS = (1e-2, 1e3)  # a bare number outside these is likely a rate or a time in hours
@@ -232,7 +233,8 @@ class _Tracker:
 
     def _call(self, call: e.Call, names: _Names) -> _Reading:
         written: dict[int | str, e.Expression] = dict(enumerate(call.arguments))
-        written |= {keyword.name.text: keyword.value for keyword in call.keywords}
+        for keyword in call.keywords:
+            written[keyword.name.text] = keyword.value
         given = {which: self.read(each, names) for which, each in written.items()}
         callee = call.callee
         if not isinstance(callee, e.Name) or callee.text in names:
@@ -248,8 +250,9 @@ class _Tracker:
         signature = None if definition else self.builtins.get(callee.text)
         if signature is None:
             return _PLAIN
-        for which in given.keys() & signature.expects.keys() - self.resources:
-            self._expect(signature.expects[which], written[which], given[which], which)
+        for which, reading in given.items():
+            if which in signature.expects and which not in self.resources:
+                self._expect(signature.expects[which], written[which], reading, which)
         if signature.gives == "alike":
             self._alike("set beside", call.arguments, list(given.values()))
             return _common(list(given.values()))
@@ -271,8 +274,7 @@ class _Tracker:
             for each in zip(role, places, reading.items or (), strict=False):
                 self._expect(*each, keyword=" ".join(map(str, role)))
             return
-        wrong = {"time": (_RATE,), "rate": (_TIME,), "shape": (_TIME, _RATE)}[role]
-        if reading.power not in wrong:
+        if reading.power not in _WRONG_FOR[role]:
             return
         text, read_as = written.span.text, {"time": " hours", "rate": " per hour", "shape": ""}[role]
         number = "that many" if reading.number is None else f"{reading.number:.3g}"
