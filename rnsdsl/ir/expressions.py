@@ -155,10 +155,9 @@ Expression: TypeAlias = (
 
 def children(expression: Expression) -> tuple[Expression, ...]:
     """The direct parts of an expression. A comprehension's come in the order in which its names are bound."""
-    if isinstance(expression, Call):  # the commonest, and `match` is slow
-        parts: tuple[Expression, ...] = (expression.callee, *expression.arguments)
-        return (*parts, *[each.value for each in expression.keywords]) if expression.keywords else parts
     match expression:
+        case Call():  # the commonest, so it is tried first
+            return expression.callee, *expression.arguments, *[keyword.value for keyword in expression.keywords]
         case Operation() | Sum() | Comparison() | Logic():
             return expression.operands
         case Quantity():
@@ -168,8 +167,8 @@ def children(expression: Expression) -> tuple[Expression, ...]:
         case ListOf():
             return expression.items
         case Comprehension():
-            ranges = (part for binder in expression.binders for part in (binder.values, binder.condition) if part)
-            return *ranges, expression.element
+            parts = (part for binder in expression.binders for part in (binder.values, binder.condition) if part)
+            return *parts, expression.element
         case Index():
             return expression.base, *expression.indices
         case Attribute():

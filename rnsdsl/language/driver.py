@@ -71,10 +71,6 @@ class Driver:
                         return values[0]
                     raise Stuck
                 size, name, build = action
-                if size == 1:
-                    values[-1] = build([values[-1]])
-                    state = below[-1][name]
-                    continue
                 cut = len(values) - size
                 values[cut:] = [build(values[cut:])]
                 below.append(state)
