@@ -230,3 +230,20 @@ def test_importances_in_a_series_of_unlike_periods():
         assert_close(
             [parts[name].birnbaum, parts[name].criticality], [others, (others - up(periods)) / (1 - up(periods))]
         )
+
+
+def test_importances_where_a_short_interval_ripples_over_long_ones():
+    periods, rate = {"a": 7, "b": 100, "c": 200}, mpf("1e-12")
+    model = "".join(f"block {name} = renewed(unit(rate = 1e-12), {every})  " for name, every in periods.items())
+    model += "block s = parallel(a, series(b, c))  report q = unavailability(s)"
+    parts = rnsdsl.explain(rnsdsl.loads(model)).parts
+    times = [hour + (1 + side / mpmath.sqrt(3)) / 2 for hour in range(1400) for side in (-1, 1)]  # exact for cubics
+    downs = [{name: -mpmath.expm1(-rate * (time % every)) for name, every in periods.items()} for time in times]
+
+    def down(**fixed):
+        states = (each | fixed for each in downs)
+        return sum(q["a"] * (q["b"] + q["c"] - q["b"] * q["c"]) for q in states) / len(times)
+
+    for name in periods:
+        failed, perfect = down(**{name: 1}), down(**{name: 0})
+        assert_close([parts[name].birnbaum, parts[name].criticality], [failed - perfect, 1 - perfect / down()])

@@ -103,13 +103,13 @@ class Ripple(LawArgument):
         return Ripple(self.periods, self.phase, mixed + [each for each in ((trend, 1), (1, wave)) if 0 not in each])
 
     @property
-    def _trend(self) -> Taylor | None:
+    def trend(self) -> Taylor | None:
         """Itself, if nothing in it repeats."""
         (slow, fast), *others = self.terms
         return slow if fast == 1 and not others and isinstance(slow, Taylor) else None
 
     def _slowly(self, function: Callable[[Taylor], T], slow: Number | None = None) -> T:
-        slow = self._trend if slow is None else slow
+        slow = self.trend if slow is None else slow
         if not isinstance(slow, Taylor):
             raise Unenclosed
         try:
@@ -134,7 +134,7 @@ class Ripple(LawArgument):
         return self._made((a * b, p * q) for a, p in self.terms for b, q in _terms(other))
 
     def __rsub__(self, other: Number) -> Number:
-        if self._trend is None or self.complement is not None or isinstance(other, Varying):
+        if self.trend is None or self.complement is not None or isinstance(other, Varying):
             return super().__rsub__(other)
         return self.through(lambda slow: other - slow)
 
@@ -142,7 +142,7 @@ class Ripple(LawArgument):
         return self.raised(-1)
 
     def raised(self, exponent: Number) -> Number:
-        if self._trend is not None:
+        if self.trend is not None:
             return self.through(lambda slow: functions.power(slow, exponent))
         if not isinstance(exponent, int) or len(self.terms) > 1:
             raise Unenclosed
@@ -163,10 +163,10 @@ class Ripple(LawArgument):
         return self._slowly(order.sign)
 
     def is_negative(self) -> bool:
-        return self._trend is not None and self._slowly(lambda slow: slow.is_negative())
+        return self.trend is not None and self._slowly(lambda slow: slow.is_negative())
 
     def fraction(self) -> Number:
-        line = self._trend
+        line = self.trend
         if isinstance(line, Line) and not isinstance(line.slope, Inexact) and not line.slope * self.periods.period % 1:
             return Line(self.phase, line.offset, line.slope).fraction()
         return self.through(lambda slow: slow.fraction())
