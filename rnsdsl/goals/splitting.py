@@ -32,7 +32,9 @@ def as_series(value: Value, reach: Reach) -> Apply | None:
         pieces = [Apply(make_delivers, (each, demand), value.site) for each in stages_in(block, reach, value.site)]
     elif is_call(value, make_phased) and isinstance(value.operands[0], tuple):
         blocks, lengths = value.operands
-        members = [(phase, each) for phase, block in enumerate(blocks) for each in _members(block, reach, value.site)]
+        members = [
+            (phase, each) for phase, block in enumerate(blocks) for each in members_in_series(block, reach, value.site)
+        ]
         pieces = []
         for group in linked(reach.hardware(each) for _, each in members):
             own = ([members[at][1] for at in group if members[at][0] == phase] for phase in range(len(blocks)))
@@ -44,7 +46,7 @@ def as_series(value: Value, reach: Reach) -> Apply | None:
 
 def stages_in(block: Value, reach: Reach, site: Site) -> list[Value]:
     """Blocks whose least capacity is this one's."""
-    members = list(_members(block, reach, site, opens_demands=False))
+    members = list(members_in_series(block, reach, site, opens_demands=False))
     if all(_is_unit_or_plain(reach.shared[each], reach) for each in reach.hardware(block)):
         return members
     return [_series([members[at] for at in group], site) for group in linked(map(reach.hardware, members))]
@@ -54,18 +56,18 @@ def _series(members: Sequence[Value], site: Site) -> Apply:
     return Apply(make_series, (OpenList(members),), site)
 
 
-def _members(value: Value, reach: Reach, site: Site, opens_demands: bool = True) -> Iterator[Value]:
+def members_in_series(value: Value, reach: Reach, site: Site, opens_demands: bool = True) -> Iterator[Value]:
     """What is in series in a block, or in a list of members."""
     value = reach.through_branches(value)
     if reach.is_known(value):
         for copies, block in kinds.members(reach.known(value)):
             if copies == 1 and type(block) is gates.Series:
-                yield from _members(block.members, reach, site)
+                yield from members_in_series(block.members, reach, site)
             else:
                 yield block if copies == 1 else gates.Series((b.Copies(copies, block),))
     elif isinstance(value, tuple) or is_call(value, make_series, operators.concatenate):
         for each in value if isinstance(value, tuple) else value.operands:
-            yield from _members(each, reach, site, opens_demands)
+            yield from members_in_series(each, reach, site, opens_demands)
     elif opens_demands and (pieces := as_series(value, reach)):
         yield from pieces.operands[0]
     else:

@@ -24,6 +24,7 @@ from rnsdsl.numeric.precision import Undecided
 from rnsdsl.optimize.boxes import proposals
 from rnsdsl.optimize.boxes.axes import Reals, region
 from rnsdsl.optimize.boxes.quadratics import Parabolas, lagrangian, smear
+from rnsdsl.optimize.boxes.separable import Separable, separable
 from rnsdsl.optimize.boxes.written import Written
 from rnsdsl.optimize.goal.enclosing import INTEGRAL_WORK
 from rnsdsl.optimize.incumbent import Incumbent
@@ -70,6 +71,7 @@ class BoxSearch:
         self._may_be_zero, self._is_zero = False, False
         self._polished: set[bytes] = set()
         self._polishing_work = 0
+        self._separable: Separable | None = None
 
     @property
     def work(self) -> int:
@@ -135,6 +137,9 @@ class BoxSearch:
 
     def run(self, most_work: float) -> bool:
         """False if it stopped for want of more work or room."""
+        self._separable = separable(self.written) if self.is_real.any() else None
+        if self._separable:
+            self._polish(self._separable.cheapest)
         queue = self._bounded(self._whole())
         if self.incumbent.design is not None and self.is_real.any():
             self._polish(self._point(self.incumbent.design))
@@ -224,12 +229,14 @@ class BoxSearch:
         written = self.written
         self.boxes += len(boxes.bound)
         written.enclosing.work += _SIDE_WORK * boxes.low.size
+        if self._separable:
+            boxes = self._raised(boxes, self._separable.bound(boxes.low, boxes.high))
         for value in sorted([*written.limits, written.merit], key=written.reach.has_integral):
             if len(boxes.bound):
                 least = written.ends(value, boxes.low, boxes.high)[LOW]
                 boxes = self._raised(boxes, least) if value is written.merit else boxes.only(least <= 0)
         listed = (each.high + 1 for each in self.axes if not each.is_ranged)
-        weight = 1e9 if math.prod(listed) <= _LISTED_FIRST else 1
+        weight = 1e9 if self._separable or math.prod(listed) <= _LISTED_FIRST else 1
         boxes = boxes._replace(urge=self._sizes(boxes) * np.where(self.is_ranged, 1, weight))
         is_open = self._can_split(boxes)
         is_smooth = is_open[:, self.is_ranged].any(axis=1) & ~is_open[:, ~self.is_ranged].any(axis=1)

@@ -145,7 +145,7 @@ class Decomposer:
     def __init__(self, tabulator: Tabulator) -> None:
         self.tabulator, self.reach = tabulator, tabulator.reach
         self._integrals = Integrals(
-            tabulator, lambda pieces, value: Decomposer(pieces)._summands(value), self.structure, self.can_screen
+            tabulator, lambda pieces, value: Decomposer(pieces).summands(value), self.structure, self.can_screen
         )
         self._structures: dict[tuple[object, Query], Structure] = {}
         self.polynomials: dict[Value, Value | None] = {}  # as the chances of blocks, for the goal and its variations
@@ -165,7 +165,7 @@ class Decomposer:
                 constants.append((weight, self._number(value)))
             elif weight == 0:
                 continue
-            elif not is_amount and (inner := self._summands(value)) is not None:
+            elif not is_amount and (inner := self.summands(value)) is not None:
                 is_amount = is_call(value, amount_of)
                 pending += [(tidy(weight * share), each, is_amount) for share, each in reversed(inner)]
             elif not is_amount and (integral := self._integrals.term(value)):
@@ -218,7 +218,7 @@ class Decomposer:
         known = self.reach.known(value)
         return known if kinds.is_number(known) else None
 
-    def _summands(self, value: Value) -> list[Share] | None:
+    def summands(self, value: Value) -> list[Share] | None:
         if not isinstance(value, Apply):
             return None
         function, operands = value.function, value.operands
@@ -236,7 +236,7 @@ class Decomposer:
                 if (constant := self._constant(factor)) is not None:
                     return [(constant, other)]
             for factor, other in (operands, operands[::-1]):  # `2 * R * R` is read as (2 * R) * R
-                shares = self._summands(factor) if is_call(factor, op.multiply) else None
+                shares = self.summands(factor) if is_call(factor, op.multiply) else None
                 if shares and self.is_success(shares[0][1]) and self.is_success(other):
                     return [(shares[0][0], Apply(op.multiply, (shares[0][1], other), value.site))]
         if function is op.divide and (constant := self._constant(operands[1])) is not None and sign(constant):
@@ -377,7 +377,7 @@ class Decomposer:
                     value.operands[1], -1, lambda x: divide(top, x), lambda y: divide(top, y) if sign(y) > 0 else None
                 )
         shares = (
-            self._summands(value)
+            self.summands(value)
             if value.function in (op.add, op.subtract, op.negate, op.multiply, op.divide, probability_of)
             else None
         )
@@ -396,7 +396,7 @@ class Decomposer:
         elif is_call(value, op.multiply, arithmetic.product_of) and not self.is_success(value):
             if combinations(self.reach.decisions(value)) <= limits.OPTIONS:
                 return None
-            factors = self._all_multiplied(value)
+            factors = self.factors_in(value)
             terms = [self.tabulator.term(each) for each in factors]
             if any(not are_few(term.decisions, _FEW_COMBINATIONS) for term in terms):
                 return None
@@ -411,8 +411,8 @@ class Decomposer:
         inner = Apply(arithmetic.sum_of, (logs,), value.site)
         return MonotoneStep(inner, 1, functions.exp, lambda y: functions.ln(y) if sign(y) > 0 else None)
 
-    def _all_multiplied(self, value: Value) -> list[Value]:
-        return [each for item in self._multiplied(value) for each in self._all_multiplied(item)] or [value]
+    def factors_in(self, value: Value) -> list[Value]:
+        return [each for item in self._multiplied(value) for each in self.factors_in(item)] or [value]
 
     def limits(self, condition: Condition) -> list[Limit]:
         test = self.reach.through_branches(condition.test)
