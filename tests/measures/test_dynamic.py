@@ -1,5 +1,7 @@
 """Shared spares and `pand`, against closed forms and against a chain written out, in which every unit has a name."""
 
+import itertools
+import math
 import random
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -252,3 +254,19 @@ def test_a_group_that_the_shared_queue_cannot_fill_takes_nothing_from_it():
         block burnt = standby(3 * series(fire, unit(rate = 1)), spares, need = 3)"""
     found = value("unreliability(parallel(burnt, standby(unit(rate = 1), spares)), 1)", text)
     assert_close(found, 1 - 2.5 / mpmath.e)
+
+
+@pytest.mark.parametrize("steps", ["floor(time)", "(ceil(time) - 1 + (if time == 0 then 1 else 0))"])
+def test_members_of_pand_that_fail_at_the_same_instants_are_in_order(steps):
+    shares = [Fraction(1, 100), Fraction(1, 10**20), Fraction(1, 2)]
+    members = ", ".join(f"unit(reliability = (1 - {each})^{steps})" for each in shares)
+    orders = itertools.combinations_with_replacement(range(3), 3)
+    expected = sum(math.prod(q * (1 - q) ** k for q, k in zip(shares, each, strict=True)) for each in orders)
+    assert_close(value(f"unreliability(pand({members}), 3.5)"), expected)
+
+
+def test_a_step_in_pand_beside_a_smooth_life():
+    model = "block stepped = unit(reliability = exp(-time / 10) * (if time < 5 then 1 else 0.5))"
+    before, after = 1 - mpmath.exp(-0.5), mpmath.exp(-0.5) / 2 - mpmath.exp(-1) / 2
+    step = mpmath.exp(-0.5) / 2  # of two like members, either order is as likely, and a tie counts for both
+    assert_close(value("unreliability(pand(2 * stepped), 10)", model), ((before + step + after) ** 2 + step**2) / 2)

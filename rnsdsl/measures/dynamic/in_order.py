@@ -5,6 +5,7 @@ H is H(0) G(0) plus the integral of H dG. Time is cut into pieces on which each 
 
 Lemma: H and G never fall. So on a piece the integral lies between the rise of G times each end of H. And, by parts,
 taking C for G moves it by at most 3 d times the last H. Neither needs a density, so poles and steps do no harm.
+Steps at the very end of a piece are of one instant, and so in order: each adds its size times the H that includes them.
 """
 
 from __future__ import annotations
@@ -48,13 +49,14 @@ _groups = itertools.count()
 
 
 class _Curve(NamedTuple):
-    """Over a piece: a polynomial, how far the function may be from it, and the function at the two ends."""
+    """Inside a piece: a polynomial, how far the function may be from it, and the function at the two ends."""
 
     centre: Polynomial
     error: Ball
     first: Ball
     last: Ball
     rise: Ball = 0  # of a member's
+    steps: Sequence[Ball] = ()  # of a member's, at each end. One that is sure lies outside `first` and `last`.
 
 
 class InOrder:
@@ -128,7 +130,7 @@ class InOrder:
             start = max((each for each in self._known if not isinstance(each, float) and each < time), default=0)
             found = self._at(start)
             for piece in self._pieces(start, time):
-                found = [each.last for each in self._after(found, piece)]
+                found = _stepped([each.last for each in self._after(found, piece)], [each.steps[1] for each in piece])
         self._known[time] = found
         return found
 
@@ -144,16 +146,17 @@ class InOrder:
     def _pieces(self, start: Exact, end: Exact) -> Iterator[list[_Curve]]:
         tolerance = arb(10) ** -self._digits
         slight = [self._plain(each, end)[1] * tolerance**1.5 for each in self._members]
-        pending: list[tuple[Exact, Exact, Exact]] = [(start, end, 0)]
+        pending: list[tuple[Exact, Exact, Exact, bool]] = [(start, end, 0, True)]
         for done in range(limits.STRETCHES):
             if not pending:
                 return
             checkpoint("integrating over the order of failures", done)
-            low, high, anchor = pending.pop()
+            low, high, anchor, is_whole = pending.pop()
             stretch = Stretch(low, high, anchor, self._terms)
             is_wide = high - anchor > _RATIO * (low - anchor)
             curves = [
-                self._curve(each, None if is_wide and done else stretch.time, low, high) for each in self._members
+                self._curve(each, None if is_wide and not is_whole else stretch.time, low, high)
+                for each in self._members
             ]
             is_sharp = all(
                 curve.rise.mid() <= curve.rise.rad() + least
@@ -163,10 +166,10 @@ class InOrder:
             if is_sharp or high - low < Rational(end, 10 ** (20 * self._digits)):
                 yield curves
             elif stretch.cuts:
-                pending += [(stretch.cuts[0], high, stretch.cuts[0]), (low, stretch.cuts[0], anchor)]
+                pending += [(stretch.cuts[0], high, stretch.cuts[0], True), (low, stretch.cuts[0], anchor, True)]
             else:
                 middle = anchor + Rational(high - anchor) / _RATIO if is_wide else Rational(low + high) / 2
-                pending += [(middle, high, anchor), (low, middle, anchor)]
+                pending += [(middle, high, anchor, False), (low, middle, anchor, False)]
         raise error("the members of this `pand` have too many steps or kinks", "give them smooth lives")
 
     def _curve(self, member: b.Block, time: Line | None, low: Exact, high: Exact | float) -> _Curve:
@@ -178,13 +181,18 @@ class InOrder:
             fails = self._measure(member, time).fails if time else None
             if isinstance(fails, Taylor) and fails.polynomial(_UNIT).is_finite():
                 polynomial, self._doubt = fails.polynomial, self._doubt | fails.doubt
+            elif fails is not None and not isinstance(fails, Varying) and ball(fails).rad() < polynomial[0].rad():
+                polynomial, self._doubt = arb_poly([ball(fails)]), self._doubt | doubt_of(fails)
         centre, spread = _split(polynomial)
-        astray = spread.max(abs(centre(-1) - first)).max(abs(centre(1) - last)).upper()  # a step at an end counts
+        begins, ends = (centre(end) + _UNIT * spread for end in (-1, 1))
         is_flat = self._measure(member, low) == self._measure(member, high)
-        return _Curve(centre, astray, first, last, arb(0) if is_flat else last - first)
+        steps = [arb(0) if is_flat else each if each > 0 else each.union(0) for each in (begins - first, last - ends)]
+        first, last = begins if steps[0] > 0 else first, ends if steps[1] > 0 else last
+        astray = spread.max(abs(centre(-1) - first)).max(abs(centre(1) - last)).upper()
+        return _Curve(centre, astray, first, last, arb(0) if is_flat else last - first, steps)
 
     def _after(self, before: Sequence[Ball], members: Sequence[_Curve]) -> list[_Curve]:
-        found = [members[0]]
+        found, before = [members[0]], _stepped(before, [each.steps[0] for each in members])
         for start, member in zip(before[1:], members[1:], strict=False):
             earlier, rise = found[-1], member.rise
             area = (earlier.centre * member.centre.derivative()).integral()
@@ -197,6 +205,16 @@ class InOrder:
             )
             found.append(_Curve(centre, spread, start, last))
         return found
+
+
+def _stepped(before: Sequence[Ball], steps: Sequence[Ball]) -> list[Ball]:
+    """A step that is not sure counts inside the piece too. Its ball holds 0, so that only widens the result."""
+    if not any(step > 0 for step in steps):
+        return list(before)
+    found = [arb(1)]
+    for start, step in zip(before, steps, strict=False):
+        found.append(start + found[-1] * step)
+    return found[1:]
 
 
 def _split(polynomial: Polynomial) -> tuple[Polynomial, Ball]:
