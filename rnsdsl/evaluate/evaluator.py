@@ -378,7 +378,7 @@ class Evaluator:
                     raise scope.site(call.span).error(f"`{callee.text}` takes one block", f"write {callee.text}(b)")
                 return apply(amount_of, (arguments[0], callee.text), call.span, scope.caller)
             if definition is None and callee.text in BUILTINS:
-                invocation = Invocation(call, arguments, keywords, scope.caller, self)
+                invocation = Invocation(call, arguments, keywords, scope, self)
                 return BUILTINS[callee.text].handler(invocation)
         function, site = self.value(callee, scope), scope.site(call.span)
         if isinstance(function, _FUNCTIONS):

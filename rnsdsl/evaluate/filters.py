@@ -12,10 +12,11 @@ from rnsdsl.evaluate import kinds
 from rnsdsl.evaluate.scope import Context, Scope
 from rnsdsl.graph.nodes import Operand, Value
 from rnsdsl.ir import expressions as e
-from rnsdsl.ir.values import CellText, EmptyCell, Row, column_key, folded
+from rnsdsl.ir.values import CODE, CellText, EmptyCell, Row, column_key, folded
 from rnsdsl.language.loader import texts_in
 from rnsdsl.language.tables.numbers import readings
 from rnsdsl.numeric.interval import Rational
+from rnsdsl.records import record
 from rnsdsl.runtime import warn
 
 
@@ -73,6 +74,37 @@ class ColumnIndex:
         return exact or alike
 
 
+@record
+class Key:
+    """A number from a cell, which may be a code."""
+
+    value: Value
+    text: str
+    span: Span
+
+    def places_in(self, index: ColumnIndex, may_choose: bool = True) -> list[int]:
+        """Where the column has both 0402 and 402, it takes its own. Any other doubt is said."""
+        same, rows = index.numbers.get(self.value, []), index.rows
+        texts = {place: rows[place].written(index.column) or kinds.shown(self.value) for place in same}
+        own = [place for place in same if texts[place] == self.text]
+        codes = [x for x in same if texts[x] != self.text and (CODE.fullmatch(texts[x]) or CODE.fullmatch(self.text))]
+        if own and codes and may_choose:
+            return own
+        padded = (x for x in same if own and "." in self.text and texts[x].rstrip("0") == self.text.rstrip("0"))
+        for place in (codes or [x for x in padded if texts[x] != self.text])[:1]:
+            cause = f"{self.text} is taken to match {texts[place]} in row {rows[place].line} of {rows[place].file}"
+            warn(cause, "write them alike if they are one code, and else put a letter before each", self.span)
+        return same
+
+
+def as_key(evaluator: Context, written: e.Expression, scope: Scope, value: Value) -> Value | Key:
+    if isinstance(written, e.Attribute) and type(value) in (int, Rational):
+        row, column = evaluator.value(written.base, scope), column_key(written.name.text)
+        if type(row) is Row and column in row.cells:
+            return Key(value, row.written(column) or kinds.shown(value), written.span)
+    return value
+
+
 def index_of(evaluator: Context, rows: Sequence[Row], column: str) -> ColumnIndex:
     return evaluator.kept((id(rows), column), partial(ColumnIndex, rows, column))
 
@@ -96,7 +128,9 @@ def matching_rows(
             places = index.written_as(wanted)
             _review(evaluator, index, test, wanted)
         elif not index.texts or isinstance(test.other, e.Attribute):  # else a text is a mistake, which a scan finds
-            places = index.numbers.get(wanted, []) + index.empty  # which are no numbers, and a mistake if reached
+            key = as_key(evaluator, test.other, scope, wanted)
+            places = key.places_in(index, test.must_hold) if isinstance(key, Key) else index.numbers.get(wanted, [])
+            places = places + index.empty  # which are no numbers, and a mistake if reached
         else:
             continue
         if test.must_hold:

@@ -13,6 +13,7 @@ from rnsdsl.diagnostics import Diagnostic, ModelError, Span, error, listed, sugg
 from rnsdsl.numeric.interval import Exact
 from rnsdsl.records import record, value_record
 
+CODE = re.compile("0[0-9]+")  # a number that is surely a name, such as 0402
 _LATIN_I = re.compile("(?<=[а-яёєії])i+|i+(?=[а-яёєії])")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|Н/Д|NV|[^\W\d_][\w/]*[!?])|Err:\d{3}|#{3,}")
 

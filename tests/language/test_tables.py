@@ -296,7 +296,9 @@ def test_lookup(tmp_path):
         (1, 2, 8, 16, 16),
         [],
     )
-    model = 'table t = "t.csv" choose g in ["A", "B"] goal most: maximize lookup(t, package = 603, grade = g).fit'
+    model = (
+        'table t = "t.csv" choose g in ["A", "B"] goal most: maximize lookup(t, package = t[3].package, grade = g).fit'
+    )
     assert rnsdsl.loads(model, folder=tmp_path).solve().goals["most"].exact.design == {"g": "B"}
 
 
@@ -327,3 +329,23 @@ def test_round_rates_seldom_look_like_totals(tmp_path):
 @pytest.mark.parametrize("control", "\x01\x08\x0b\x0c\x1a\x1f\x85\u2028")
 def test_a_control_character_in_an_unused_column(tmp_path, control):
     assert solved(tmp_path, f"name,note,fit /Relay,a{control}b,30 /Pump,{control},500") == (530, [])
+
+
+@pytest.mark.parametrize(
+    ("stock", "key", "total", "warning"),
+    [
+        ("0402,1 /402,2", "0402", 1, ""),
+        ("0402,1 /402,2", "402", 2, ""),
+        ("402,2 /0603,4", "0402", 2, "0402 is taken to match 402 in row 2 of t.csv"),
+        ("0402,1 /0603,4", "402", 1, "402 is taken to match 0402 in row 2 of t.csv"),
+        ("2.50,1 /3.00,4", "2.5", 1, ""),
+        ("1.1,1 /1.10,4", "1.1", 5, "1.1 is taken to match 1.10 in row 3 of t.csv"),
+    ],
+)
+def test_a_code_from_another_table_is_matched_as_it_was_written(tmp_path, stock, key, total, warning):
+    (tmp_path / "bom.csv").write_text(f"ref,package\nR1,{key}\n")
+    reports = ["sum(r.fit for p in bom, r in t where r.package == p.package)"]
+    reports += ["sum(lookup(t, package = p.package).fit for p in bom)"] * (total != 5)  # which refuses two rows
+    for report in reports:
+        found = solved(tmp_path, f"package,fit /{stock}", report, 'table bom = "bom.csv"')
+        assert found == (total, [warning] * bool(warning))

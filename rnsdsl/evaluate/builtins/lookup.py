@@ -8,7 +8,7 @@ from functools import partial
 from rnsdsl.diagnostics import error, listed, suggestion
 from rnsdsl.evaluate import kinds
 from rnsdsl.evaluate.builtins.table import Invocation, builtin
-from rnsdsl.evaluate.filters import ColumnIndex, index_of
+from rnsdsl.evaluate.filters import ColumnIndex, Key, as_key, index_of
 from rnsdsl.evaluate.scope import Context
 from rnsdsl.graph.nodes import Operand, Value
 from rnsdsl.ir.values import Row, column_key
@@ -17,8 +17,14 @@ _USAGE = "lookup(table, column = value, ...)"
 
 
 def _matches(index: ColumnIndex, value: Value) -> list[int]:
+    if isinstance(value, Key):
+        return value.places_in(index)
     key = kinds.key(value)
     return index.written_as(key) if isinstance(key, str) else index.numbers.get(key, [])
+
+
+def _shown(value: Value) -> str:
+    return f'"{value[:40]}"' if isinstance(value, str) else value.text if isinstance(value, Key) else kinds.shown(value)
 
 
 def _row(evaluator: Context, columns: Sequence[str], table: Operand, *values: Value) -> Row:
@@ -34,8 +40,7 @@ def _row(evaluator: Context, columns: Sequence[str], table: Operand, *values: Va
             row.cell(column)  # one that is missing or unreadable is the mistake
     if len(rows) == 1:
         return rows[0]
-    shown = (f'"{each[:40]}"' if isinstance(each, str) else kinds.shown(each) for each in values)
-    wanted = listed(f"{column} = {each}" for column, each in zip(columns, shown, strict=True))
+    wanted = listed(f"{column} = {_shown(each)}" for column, each in zip(columns, values, strict=True))
     if rows:
         cause = f"{listed(f'row {row.line}' for row in rows)} of {table[0].file} each have {wanted}"
         raise error(cause, "keep one of them, or give another column that tells them apart")
@@ -50,4 +55,5 @@ def _row(evaluator: Context, columns: Sequence[str], table: Operand, *values: Va
 def _lookup(call: Invocation) -> Value:
     if not call.keywords:
         raise call.site.error("`lookup` is given no column to match", f"write {_USAGE}")
-    return call.apply(partial(_row, call.context, tuple(call.keywords)), *call.arguments, *call.keywords.values())
+    keys = (as_key(call.context, x.value, call.scope, call.keywords[x.name.text]) for x in call.written.keywords)
+    return call.apply(partial(_row, call.context, tuple(call.keywords)), *call.arguments, *keys)

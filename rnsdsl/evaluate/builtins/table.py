@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from rnsdsl.diagnostics import ModelError, Span
-from rnsdsl.evaluate.scope import Context
+from rnsdsl.evaluate.scope import Context, Scope
 from rnsdsl.graph.nodes import OPEN_TYPES, Apply, Operand, Site, Value, apply
 from rnsdsl.ir.expressions import Call
 from rnsdsl.ir.program import DISTRIBUTED, Gives, Role, Signature
@@ -20,8 +20,12 @@ class Invocation:
     written: Call
     arguments: tuple[Value, ...]
     keywords: dict[str, Value]
-    caller: Site | None
+    scope: Scope
     context: Context
+
+    @property
+    def caller(self) -> Site | None:
+        return self.scope.caller
 
     @property
     def site(self) -> Site:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from decimal import Decimal
@@ -10,13 +9,12 @@ from itertools import compress
 from pathlib import Path
 
 from rnsdsl.diagnostics import Diagnostic, error, warning
-from rnsdsl.ir.values import Cell, Origin, Row, Table, column_key
+from rnsdsl.ir.values import CODE, Cell, Origin, Row, Table, column_key
 from rnsdsl.language.tables.cells import ColumnReader, read_columns
 from rnsdsl.language.tables.files import read_raw_tables
 from rnsdsl.language.tables.raw import Line, RawTable, is_number
 from rnsdsl.language.tables.strays import Review
 
-_CODE = re.compile("0[0-9]+")
 _HEADER_WITHIN = 50
 _SAMPLE_ROWS = 1_000
 
@@ -67,7 +65,7 @@ def _merged_numbers(raw: RawTable, lines: list[Line], names: dict[int, str]) -> 
     return [
         (line, place)
         for line, place in filled
-        if is_number(cell := line.cells[place]) and not _CODE.fullmatch(str(cell))
+        if is_number(cell := line.cells[place]) and not CODE.fullmatch(str(cell))
     ]
 
 
