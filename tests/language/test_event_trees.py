@@ -153,3 +153,13 @@ def test_mistakes_name_their_line(written, content, words):
     path = written(tree("main", loop, tag("initial-state", *content)), initiator("leak", "main"))
     outcome = run("import", path)
     assert outcome.status == 2 and f"{path}:2:" in outcome.err.split("\n")[0] and words in outcome.err
+
+
+def test_a_sequence_with_periodic_tests_also_gives_its_average(written):
+    tested = tag("model-data", basic("valve", tag("periodic-test", 1e-5, 4380, 4380, NOW)))
+    works = [tag("collect-formula", tag("not", event("a"))), sequence("ok")]
+    fails = [tag("collect-expression", 0.5), tag("collect-formula", event("valve")), sequence("lost")]
+    main = tree("main", tag("initial-state", fork("f0", works=works, fails=fails)))
+    found = solved(written(initiator("leak", "main"), main, tested))
+    assert "ok_average" not in found
+    assert_close(found["lost_average"], (1 + math.expm1(-0.0438) / 0.0438) / 2, "1e-12")

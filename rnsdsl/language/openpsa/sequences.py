@@ -6,7 +6,7 @@ paths. Where they collect numbers, it is the sum over the paths, each times its 
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from functools import partial
 from typing import NamedTuple
 
@@ -24,13 +24,15 @@ from rnsdsl.language.words import RESERVED
 class _Term(NamedTuple):
     factors: list[str]
     block: str
+    is_tested: bool = False
 
 
 class Sequences:
     """Their blocks are written at once. The reports wait until the measure is known."""
 
-    def __init__(self, definitions: Definitions, draft: Draft, numbers: Numbers) -> None:
-        self._definitions, self._draft, self._numbers = definitions, draft, numbers
+    def __init__(self, definitions: Definitions, draft: Draft, numbers: Numbers, tested: Set[Definition]) -> None:
+        """`tested` is whatever rests on a periodic test."""
+        self._definitions, self._draft, self._numbers, self._tested = definitions, draft, numbers, tested
         self._trees = EventTrees(definitions)
         self._variants: dict[tuple[Definition, frozenset[tuple[Definition, bool]]], str] = {}
         self._houses_in: dict[Definition, frozenset[Definition]] = {}
@@ -56,17 +58,29 @@ class Sequences:
     def write(self, measure: str) -> None:
         """Reports have names of their own, so one keeps its sequence's even if an event has that too."""
         taken = {each.name for each in self._draft.chapters[Chapter.TOPS]}
-        for wanted, sequence, terms in self._reports:
+
+        def add(wanted: str, sequence: Element, terms: list[_Term], form: str, around: str = "{}") -> str:
             name = spelled(wanted)
             while name in taken or name in RESERVED:
                 name += "_"
             taken.add(name)
-            products = [
-                " * ".join([*factors, *[measure.format(block)] * bool(block)]) or "1" for factors, block in terms
-            ]
-            value = products[0] if len(products) == 1 else f"sum([{', '.join(products)}])"
+            products = [" * ".join([*x.factors, *[form.format(x.block)] * bool(x.block)]) or "1" for x in terms]
+            value = around.format(products[0] if len(products) == 1 else f"sum([{', '.join(products)}])")
             comment = "; ".join(filter(None, (f'"{wanted}"' * (name != wanted), sequence.description)))
             self._draft.chapters[Chapter.OUTCOMES].append(Statement("report", name, value, sequence, comment))
+            return name
+
+        names = [add(*each, measure) for each in self._reports]
+        tested = [
+            (name, *x[1:]) for name, x in zip(names, self._reports, strict=True) if any(t.is_tested for t in x[2])
+        ]
+        for name, sequence, terms in tested:
+            add(f"{name}_average", sequence, terms, "unavailability({}, time)", "average({})")
+        if tested:
+            self._draft.notes.append(
+                "A sequence that rests on periodic tests is given at the mission's last instant. Its `_average` is the "
+                "mean over the mission."
+            )
 
     def _terms(self, name: str, sequence: Element, paths: list[Path]) -> list[_Term]:
         def defined(wanted: str, block: str) -> str:
@@ -75,24 +89,29 @@ class Sequences:
             return statement.name
 
         terms = [self._term(name, path) for path in paths] or [_Term(["0"], "")]
-        if all(block and not factors for factors, block in terms):
-            blocks = ", ".join(block for _, block in terms)
-            return [_Term([], defined(name, blocks if len(terms) == 1 else f"series({blocks})"))]
+        if all(each.block and not each.factors for each in terms):
+            blocks, is_tested = ", ".join(each.block for each in terms), any(each.is_tested for each in terms)
+            return [_Term([], defined(name, blocks if len(terms) == 1 else f"series({blocks})"), is_tested)]
         names = [name] if len(terms) == 1 else [f"{name}_path_{number + 1}" for number in range(len(terms))]
-        return [
-            _Term(factors, block and defined(own, block)) for (factors, block), own in zip(terms, names, strict=True)
-        ]
+        return [x._replace(block=x.block and defined(own, x.block)) for x, own in zip(terms, names, strict=True)]
 
     def _term(self, name: str, path: Path) -> _Term:
-        factors, blocks = [], []
+        factors, blocks, is_tested = [], [], False
         for instruction, then in path.collected:
             (content,) = instruction.arguments(1)
             if instruction.tag == "collect-formula":
                 variants = self._variants_in(content, then.houses)
+                is_tested |= not self._tested.isdisjoint(self._mentioned(content))
                 blocks.append(Formulas(self._draft, name, then.houses, variants).block(content))
             else:
                 factors.append(self._numbers.factor(content, partial(self._trees.holds, path=then)))
-        return _Term(factors, f"parallel({', '.join(blocks)})" * bool(blocks))
+        return _Term(factors, f"parallel({', '.join(blocks)})" * bool(blocks), is_tested)
+
+    def _mentioned(self, formula: Element) -> set[Definition]:
+        elements = [formula]
+        for element in elements:
+            elements += element.children
+        return {self._draft.meant[each] for each in elements if each in self._draft.meant}
 
     def _variants_in(self, formula: Element, houses: Mapping[Definition, bool]) -> dict[Definition, str]:
         """A gate over house events that the path has set is written again, once for each setting."""
@@ -102,10 +121,7 @@ class Sequences:
         for each in () if self._houses_in else self._definitions.inputs_first():
             own = frozenset([each] * (each.kind == "house-event"))
             self._houses_in[each] = own.union(*(self._houses_in[x] for x in inputs[each]))
-        elements = [formula]
-        for element in elements:
-            elements += element.children
-        needed = {draft.meant[each] for each in elements if each in draft.meant}
+        needed = self._mentioned(formula)
         for each in reversed(self._houses_in):
             needed.update(inputs[each] if each in needed else ())
         for gate, below in self._houses_in.items():

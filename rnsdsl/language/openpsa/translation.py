@@ -52,7 +52,7 @@ def _drafted(definitions: Definitions) -> Draft:
                 write_group(draft, numbers, definition, definition in tested)
             case "basic-event" if not definition.group and (definition in used or definition.element.content):
                 numbers.write_basic_event(definition)
-    sequences = Sequences(definitions, draft, numbers)
+    sequences = Sequences(definitions, draft, numbers, tested)
     numbers.write_note()
     measure = "unavailability({}, mission)" if numbers.may_recover else "unreliability({})"
     for top in definitions.tops:
