@@ -188,6 +188,8 @@ PAIR = "choose p in between(1e-20, 1e-3)  choose q in between(1e-20, 1e-3)\n"
             'goal g: minimize if k == "a" then 1 - x * (1 - x) else 1 - x * (0.7 - x)',
             0.75,
         ),
+        ("choose x in between(1e-20, 1)\ngoal g: minimize x + 1e-6 / x", 0.002),
+        ("choose x in between(1e-30, 1)\ngoal g: minimize x + 1 / x", 2),
         (TESTED.format(0, "average(unavailability(s))"), lambda: _test_cost(0, True)),
         (TESTED.format(72, "average(unavailability(s))"), lambda: _test_cost(72, True)),
         (TESTED.format(72, "unavailability(s)"), lambda: _test_cost(72, False)),

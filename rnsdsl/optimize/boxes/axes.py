@@ -65,8 +65,9 @@ class Reals(Axis):
         """If it `is_turned`, it is measured from the end that seemed the less likely."""
         super().__init__(decision, is_ranged=True)
         first, last = decision.domain[0], decision.domain[-1]
-        self.may_turn = bool(first >= 0 and last <= 1 and not is_turned)
-        self.is_flipped = bool(first >= 0 and last <= 1 and (first + last >= 1) != is_turned)
+        # Measured from 1, a tiny low end would be lost.
+        may_flip = bool(first >= 0 and last <= 1 and not (0 < first < _NARROWEST and last == 1))
+        self.may_turn, self.is_flipped = may_flip and not is_turned, may_flip and bool(first + last >= 1) != is_turned
         self.ends: list[Exact] = [1 - last, 1 - first] if self.is_flipped else [first, last]
         self.low, self.high = map(float, self.ends)
 
