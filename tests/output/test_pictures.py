@@ -177,3 +177,8 @@ def test_a_fault_tree_has_each_input_under_its_gate():
     assert heights[r"plant\nQ = 0.688"] > heights[r"vote\nQ = 0.688"] > heights["2/4"]
     assert heights["left"] > heights[r"spare\nrate 0.001"]  # alone, it would have a probability that it has not here
     assert texts(ElementTree.fromstring(document.render("svg"))).count("SPARE") == 2
+
+
+def test_a_parallel_group_is_framed_where_its_gate_counts_it_as_one_member():
+    model = rnsdsl.loads("block u = unit(unreliability = 0.1)  block b = atleast(2, parallel(2 * u), u, u)")
+    assert r"parallel\nQ = 0.01" in [node.attr["label"] for node in graph_of(rnsdsl.draw(model, "b"))]

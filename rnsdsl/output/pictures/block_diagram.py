@@ -222,15 +222,20 @@ class _Drawing:
         parts = _stack([self.piece(each, 1) for each in inputs[:_MOST_MEMBERS]], is_wired=False)
         return _framed(parts, [name, "a formula in these blocks", self._failure(unit)], is_wired=False)
 
-    def _members(self, members: b.Members, level: int, can_merge: bool) -> list[_Piece]:
-        runs: list[b.Copies] = []
-        for copies, member in members:
+    def _members(self, group: b.Group, level: int) -> list[_Piece]:
+        runs, can_merge = list[b.Copies](), not isinstance(group, gates.Gate) or group.is_symmetric
+        for copies, member in group.members:
             is_same = can_merge and runs and runs[-1].block is member
             runs.append(b.Copies(copies + runs.pop().copies, member) if is_same else b.Copies(copies, member))
         hidden = runs[_MOST_MEMBERS - 3 : -1] if len(runs) > _MOST_MEMBERS else []
         pieces = []
         for copies, member in runs[: len(runs) - len(hidden) - 1] + runs[-1:]:
-            piece = self.piece(member, level)
+            is_counted = isinstance(member, gates.Parallel) and not (
+                group.is_series or isinstance(group, gates.Parallel)
+            )
+            piece = self.piece(
+                member, level, "parallel" * (is_counted and not self.view.name(member) and level < self.depth)
+            )
             is_drawn_out = copies == 1 or (copies <= _MOST_DRAWN_COPIES and copies * piece.boxes <= 12)
             pieces += [piece] * copies if is_drawn_out else [_framed(piece, [f"× {copies:,}"])]
         if hidden:
@@ -259,7 +264,7 @@ class _Drawing:
             channels = zip(block.moduli, block.members, strict=True)
             pieces = [self.piece(channel, level, _channel_line(modulus, channel)) for modulus, (_, channel) in channels]
         else:
-            pieces = self._members(block.members, level, not isinstance(block, gates.Gate) or block.is_symmetric)
+            pieces = self._members(block, level)
         if block.is_series:
             return _wrapped(pieces)
         rule = block.caption
