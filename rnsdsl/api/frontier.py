@@ -16,7 +16,7 @@ from rnsdsl.evaluate.pools import chosen_moduli
 from rnsdsl.numeric.digits import in_full
 from rnsdsl.numeric.functions import divide
 from rnsdsl.numeric.interval import Exact
-from rnsdsl.numeric.order import sign
+from rnsdsl.numeric.order import compare, sign
 from rnsdsl.numeric.precision import Undecided, refine
 from rnsdsl.optimize.frontier import Front
 from rnsdsl.optimize.outcomes import Unsettled
@@ -65,7 +65,8 @@ def frontier_sheet(instance: Instance, goal: str, most_points: int, time_limit: 
             worse = front.failure(greedy.design)
             cells |= {f"greedy {front.resource}": in_full(greedy.amount), f"greedy {names[1]}": decimal(worse, goal)}
             if sign(failure):
-                cells["greedy excess"] = decimal(divide(worse - failure, failure), goal)
+                excess = divide(worse - failure, failure) if compare(worse, failure) else 0
+                cells["greedy excess"] = decimal(excess, goal)
         return cells
 
     rows = [certain(partial(row, budget), statement.site) for budget in budgets]

@@ -16,7 +16,7 @@ from rnsdsl import limits
 from rnsdsl.api.design_cells import design_cells, is_implied
 from rnsdsl.api.model import Model, Options, input_files, instance_of, parsed_setting, session
 from rnsdsl.api.open_inputs import OpenInputs
-from rnsdsl.api.solving import Solver, known
+from rnsdsl.api.solving import OUT_OF_TIME, Solver, known
 from rnsdsl.caching import cached
 from rnsdsl.diagnostics import Diagnostic, ModelError, Source, error
 from rnsdsl.evaluate import kinds
@@ -54,7 +54,7 @@ class PointResult(NamedTuple):
     cells: dict[Column, Cell]
     notes: tuple[str, ...] = ()
     warnings: tuple[Diagnostic, ...] = ()
-    is_lost: bool = False  # with its worker, so the model may well have a value here
+    is_lost: bool = False  # with its worker or for lack of time, so the model may well have a value here
 
     @property
     def has_failed(self) -> bool:
@@ -158,7 +158,9 @@ def _row(job: Job, settings: tuple[str, ...]) -> PointResult:
     except MemoryError:
         return PointResult({_ERROR: "there is not enough memory"})
     cells = {column: cell for goal in solution.goals.values() for column, cell in _goal_cells(goal)}
-    return PointResult(cells | _report_cells(solution.reports), solution.notes)
+    late = [name for name, reason in solution.skipped.items() if reason == OUT_OF_TIME]
+    notes = [f"The report {name} is left out where it ran out of time." for name in late]
+    return PointResult(cells | _report_cells(solution.reports), (*notes, *solution.notes), is_lost=bool(late))
 
 
 def _report_cells(figures: Mapping[str, Figure]) -> dict[Column, Cell]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from rnsdsl.diagnostics import ModelError
 from rnsdsl.evaluate import operators
-from rnsdsl.evaluate.builtins.measures import amount_of, measures_in, probability_of
+from rnsdsl.evaluate.builtins.measures import amount_of, measures_in, probability_of, throughput_of
 from rnsdsl.evaluate.expectation.means import expectation
 from rnsdsl.evaluate.instance import Design
 from rnsdsl.goals.statement import Condition, Statement, Subject, averages_in
@@ -84,6 +84,10 @@ class Front:
         if statement.subject is None or refine(lambda: task.problem.subject_structure) is None:
             cause = "this goal has no failure probability to trade against a resource"
             raise statement.site.error(cause, "take a goal about one block's reliability or availability")
+        asked = {each.function for each in statement.measures}
+        if throughput_of in asked and probability_of not in asked:
+            cause = "a front is of a failure probability, but this goal is about a `throughput`"
+            raise statement.site.error(cause, "make its limit a param, and vary that with `rnsdsl sweep`")
         amounts = [each.operands[1] for each in statement.measures if each.function is amount_of]
         self.task, self.resource = task, amounts[0] if amounts else "cost"
         self.is_direct = is_call(statement.objective, amount_of)

@@ -158,3 +158,29 @@ def test_a_failed_write_leaves_the_old_file_whole(tmp_path, monkeypatch):
     with pytest.raises(rnsdsl.ModelError, match="No space left"):
         rnsdsl.sweep(PUMPS, {"mission": [1]}).save(tmp_path / "out.csv", overwrite=True)
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"out.csv": "mine"}
+
+
+def test_a_sweep_tells_of_a_report_that_ran_out_of_time(tmp_path, monkeypatch):
+    monkeypatch.setattr("rnsdsl.api.solving._REPORT_SECONDS", -1)
+    (model := tmp_path / "m.rns").write_text("param n = 1  report slow = average(sqrt(floor(time)), 0, 10000 * n)")
+    outcome = run("sweep", model, "--vary", "n=[1, 2]", "--time-limit", 0, "-o", tmp_path / "out.json")
+    table = json.loads((tmp_path / "out.json").read_text())
+    assert (outcome.status, table["complete"]) == (3, False) and "slow" in table["notes"][0]
+
+
+def test_a_goal_about_throughput_has_no_front_and_heads_its_page_with_it():
+    model = rnsdsl.loads("""choose n in 1..3  block p = parallel(n * unit(unreliability = 0.1, capacity = 30, cost = 1))
+        goal g: maximize throughput(p) subject to cost(p) <= 2""")
+    with pytest.raises(rnsdsl.ModelError, match="this goal is about a `throughput`"):
+        rnsdsl.frontier(model, "g")
+    assert "throughput(p) = 54, unavailability 0.01, cost 2." in rnsdsl.review(model).render("html").decode()
+
+
+def test_a_greedy_design_that_ties_by_another_formula_has_no_excess():
+    model = rnsdsl.loads("""choose x[i in 1..5] in 0..2  mission 1
+        block k(i) = parallel(x[i] * unit(rate = 0.3, cost = 1))
+        block b = network([["s", "a", k(1)], ["s", "b", k(2)], ["a", "t", k(3)], ["b", "t", k(4)], ["a", "b", k(5)]],
+                          terminals = ["s", "t"])
+        goal g: maximize reliability(b) subject to cost(b) <= 8""")
+    shown = str(rnsdsl.frontier(model, "g"))
+    assert "taken as equal" in shown and " 0e-" not in shown

@@ -147,7 +147,10 @@ class _Analysis:
     def importances(self) -> dict[str, Importance]:
         in_step, parts = is_in_step(self._anatomy, self.measure), {}
         if knots := [name for part, name in self._names.items() if tied_in(part.block)]:
-            note(f"The order of failures ties its members together, so each of these is one part: {listed(knots)}.")
+            note(
+                f"The order of failures ties its members together, so each of these is one part: {listed(knots)}. "
+                "To see its other members, put those that share hardware in a gate of their own."
+            )
         for part, name in self._names.items():
             checkpoint()
             effect = self._effects[part]
