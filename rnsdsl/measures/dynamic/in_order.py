@@ -187,6 +187,8 @@ class InOrder:
         begins, ends = (centre(end) + _UNIT * spread for end in (-1, 1))
         is_flat = self._measure(member, low) == self._measure(member, high)
         steps = [arb(0) if is_flat else each if each > 0 else each.union(0) for each in (begins - first, last - ends)]
+        if time and time.stretch.assumptions:  # the step is somewhere inside
+            steps = [each.union(0) for each in steps]
         first, last = begins if steps[0] > 0 else first, ends if steps[1] > 0 else last
         astray = spread.max(abs(centre(-1) - first)).max(abs(centre(1) - last)).upper()
         return _Curve(centre, astray, first, last, arb(0) if is_flat else last - first, steps)
