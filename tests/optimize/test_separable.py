@@ -95,3 +95,15 @@ def test_a_series_has_the_optimum_of_its_closed_form(weights, digits, surcharge)
     least = -math.expm1(-min(hazards) * 10.0**-digits)
     assert found.status == "optimal"
     assert float(found.bound) <= least * (1 + 1e-13) and least * (1 - 1e-13) <= found.objective <= least * (1 + 1e-6)
+
+
+def test_the_local_solver_gets_another_try_where_no_centre_meets_an_equation():
+    found = rnsdsl.loads("""
+        choose n[i in 1..3] in 1..2  choose r[i in 1..3] in between(1e-22, 1e-19)  mission 25
+        block s = series(parallel(n[1] * unit(rate = r[1], cost = 1)), parallel(n[2] * unit(rate = r[2], cost = 2)),
+                         n[3] * unit(rate = r[3] / n[3]^2, cost = 1))
+        goal g: minimize cost(s) + sum(i * sqrt(1e-20 / r[i]) for i in 1..3)
+          subject to unreliability(s) <= 1e-18, r[1] == 1e-20
+    """).solve().goals["g"].exact  # fmt: skip
+    least = 4 + 1 + (2 ** (2 / 3) + 3 ** (2 / 3)) ** 1.5 / math.sqrt(3)  # by Hölder, with one copy of each
+    assert found.status == "optimal" and float(found.bound) <= least <= found.objective <= least * (1 + 1e-6)

@@ -143,6 +143,7 @@ class BoxSearch:
         queue = self._bounded(self._whole())
         if self.incumbent.design is not None and self.is_real.any():
             self._polish(self._point(self.incumbent.design))
+        self._polishing_work = 0  # where the bounds are sharp, the search would be long in earning another try
         stuck = queue.only(np.array([], dtype=int))
         while len((queue := self._hopeful(queue)).bound):
             if self.written.turn_towards(self.incumbent.design):
