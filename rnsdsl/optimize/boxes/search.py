@@ -264,8 +264,7 @@ class BoxSearch:
         """Rows for the bound, for the merit of a centre that seems to keep the limits, and for each axis's urge."""
         written, around = self.written, region(self.axes, boxes.low, boxes.high, centre)
         reach = around.reach
-        ranged = {axis.decision for axis in self.axes if axis.is_ranged}
-        moving = [each for each in written.limits if not ranged.isdisjoint(written.reach.decisions(each))]
+        moving = [each for each in written.limits if not written.ranged.isdisjoint(written.reach.decisions(each))]
         bound, at_centre = np.full((2, len(centre)), math.inf)
         urge = np.zeros(reach.shape)
         for path, (merit, *limits) in written.enclosing.paths(around, [written.merit, *moving]):

@@ -35,7 +35,7 @@ from rnsdsl.optimize.goal.sums import Group, combinations, connected
 from rnsdsl.optimize.stages.doubles import HIGH, LOW, ROUNDING, UNDERFLOW, above, below, ends
 from rnsdsl.runtime import checkpoint
 
-_LEAST_GROUPS, _MOST_OPTIONS = 3, 256
+_LEAST_RANGED, _MOST_OPTIONS = 3, 256
 _ROUNDS, _CELLS_A_ROUND, _PARTS = 5, 192, 3  # each cell that is taken is halved so many times
 _FACTORS = 1.1 ** np.arange(-16, 17)  # on the best multiples for the whole domain, of which each box takes its best
 
@@ -117,7 +117,6 @@ class _Cells:
         )
         self.corners[:, :, listed] = options
         self.values = self._enclosed(self.corners)
-        self._least: dict[bytes, Array] = {}
 
     def _enclosed(self, corners: Array) -> Array:
         found = np.zeros((2, len(self.sums), corners.shape[1]))
@@ -152,14 +151,22 @@ class _Cells:
         self.corners = np.concatenate([self.corners[:, is_kept], corners], axis=1)
         self.values = np.concatenate([self.values[:, :, is_kept], self._enclosed(corners)], axis=2)
 
-    def least(self, low: Array, high: Array, prices: Array) -> Array:
-        """For each box, of each row of these prices of its cells. They are the same at every call."""
-        sides, rows = np.unique(np.stack([low, high], axis=1)[:, :, self.places], axis=0, return_inverse=True)
-        first, last = self.corners[:, :, self.places]
+
+class _Prices:
+    """Of a group's finished cells, for each row of multiples."""
+
+    def __init__(self, cells: _Cells, multiples: Array) -> None:
+        self._places, self._prices = cells.places, cells.prices(multiples)
+        self._first, self._last = cells.corners[:, :, cells.places]
+        self._least: dict[bytes, Array] = {}
+
+    def least(self, low: Array, high: Array) -> Array:
+        """For each box and each row."""
+        sides, rows = np.unique(np.stack([low, high], axis=1)[:, :, self._places], axis=0, return_inverse=True)
         for side in sides:
             if side.tobytes() not in self._least:
-                meets = ((first <= side[HIGH]) & (last >= side[LOW])).all(axis=1)
-                self._least[side.tobytes()] = prices[:, meets].min(axis=1)
+                meets = ((self._first <= side[HIGH]) & (self._last >= side[LOW])).all(axis=1)
+                self._least[side.tobytes()] = self._prices[:, meets].min(axis=1)
         return np.array([self._least[side.tobytes()] for side in sides])[rows.ravel()]
 
 
@@ -180,11 +187,11 @@ class Separable:
             prices = np.nan_to_num(each.prices(best), neginf=math.inf)
             self.cheapest[each.places] = each.corners[LOW, prices.argmin(), each.places]
         # Once the listed decisions are fixed, a limit on those alone has nothing to add.
-        ranged = {axis.decision for axis in written.axes if axis.is_ranged}
+        ranged = written.ranged
         moves = [any(ranged.intersection(written.reach.decisions(x)) for x in each.shares) for each in sums]
         self.multiples = np.vstack([best * np.where(moves, factor, rest) for factor in _FACTORS for rest in (0, 1)])
         self.multiples[:, 0] = 1
-        self.prices = [each.prices(self.multiples) for each in self.groups]
+        self.prices = [_Prices(each, self.multiples) for each in self.groups]
 
     def _best_multiples(self) -> Array:
         """Any would do. The search is in their logarithms, so that it is the same at 1e-30."""
@@ -208,13 +215,13 @@ class Separable:
 
     def bound(self, low: Array, high: Array) -> Array:
         """On the merit, in each box."""
-        least = sum(each.least(low, high, prices) for each, prices in zip(self.groups, self.prices, strict=True))
+        least = sum(each.least(low, high) for each in self.prices)
         return _if_finite(self.merit.from_sum(_if_finite(least + self.multiples @ below(self.constants)).max(axis=1)))
 
 
 def separable(written: Written) -> Separable | None:
     """With those limits that leave it enough groups, each with one ranged decision at most."""
-    ranged = {axis.decision for axis in written.axes if axis.is_ranged}
+    ranged = written.ranged
 
     def groups_of(sums: Sequence[_Sum]) -> list[Group]:
         groups = connected(own for each in sums for x in each.shares if (own := written.reach.decisions(x)))
@@ -222,7 +229,7 @@ def separable(written: Written) -> Separable | None:
         are_small = all(combinations(set(each) - ranged) <= _MOST_OPTIONS for each in groups)
         return groups if are_small and max(counts, default=0) <= 1 else []
 
-    if len(ranged) < _LEAST_GROUPS or not groups_of(sums := [_as_sum(written, written.merit)]):
+    if len(ranged) < _LEAST_RANGED or not groups_of(sums := [_as_sum(written, written.merit)]):
         return None
     for limit in (_as_sum(written, each) for each in written.limits):
         if math.isfinite(limit.as_limit()) and groups_of([*sums, limit]):

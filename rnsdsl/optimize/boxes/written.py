@@ -48,6 +48,7 @@ class Written:
         self.axes = [Reals(each) if each.is_continuous else Axis(each) for each in problem.decisions]
         for axis in self.axes:
             axis.is_ranged = axis.is_ranged or self._can_range(axis)
+        self.ranged = {axis.decision for axis in self.axes if axis.is_ranged}
 
     def _excesses(self, test: Value) -> Iterator[Value]:
         test, site = self.reach.through_branches(test), self.problem.statement.site
