@@ -72,7 +72,9 @@ class Sequences:
 
         names = [add(*each, measure) for each in self._reports]
         tested = [
-            (name, *x[1:]) for name, x in zip(names, self._reports, strict=True) if any(t.is_tested for t in x[2])
+            (name, sequence, terms)
+            for name, (_, sequence, terms) in zip(names, self._reports, strict=True)
+            if any(each.is_tested for each in terms)
         ]
         for name, sequence, terms in tested:
             add(f"{name}_average", sequence, terms, "unavailability({}, time)", "average({})")
@@ -101,7 +103,8 @@ class Sequences:
             (content,) = instruction.arguments(1)
             if instruction.tag == "collect-formula":
                 variants = self._variants_in(content, then.houses)
-                is_tested |= not self._tested.isdisjoint(self._mentioned(content))
+                if self._tested and not is_tested:
+                    is_tested = not self._tested.isdisjoint(self._mentioned(content))
                 blocks.append(Formulas(self._draft, name, then.houses, variants).block(content))
             else:
                 factors.append(self._numbers.factor(content, partial(self._trees.holds, path=then)))
