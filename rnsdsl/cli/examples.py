@@ -35,10 +35,9 @@ def _title(path: Path) -> str:
 
 
 def _find(name: str) -> Path:
-    models, wanted = (
-        _bundled(),
-        name.removeprefix("models/").removesuffix(".rns").removesuffix(".xml").removesuffix(".dft"),
-    )
+    models, wanted = _bundled(), name.removeprefix("models/")
+    for suffix in _SUFFIXES:
+        wanted = wanted.removesuffix(suffix)
     found = [key for key in models if key == wanted or key.endswith(f"/{wanted}")]
     if len(found) > 1:
         raise error(f"there are several models called `{name}`", f"name one of {listed(found)}")

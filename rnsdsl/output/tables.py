@@ -53,7 +53,7 @@ def comparison(
             works, fails = found[0].side_names
             lines.append(line(fails, attrgetter("failure"), rounded))
             lines.append(line(works, attrgetter("success", "failure"), lambda pair: success(pair[0], pair[1], digits)))
-        if not all(each.objective in (each.success, each.failure, *each.resources.values()) for each in found):
+        if any(map(has_own_objective, found)):
             lines.append(line("objective", attrgetter("objective"), rounded))
     return [*lines, ComparisonLine("status", [status(result) for result in results])], remark
 
@@ -111,11 +111,16 @@ def _labels_to_show(designs: list[Mapping[str, Choice]], most: int) -> tuple[lis
     return shown, f"{count}; {len(shown)} are shown, and --json has them all."
 
 
+def has_own_objective(design: Result | Ranked) -> bool:
+    """Whether that is none of the figures that are shown anyway."""
+    return design.objective not in (design.success, design.failure, *design.resources.values())
+
+
 def top_rows(top: Sequence[Ranked], digits: int | None = TABLE_DIGITS) -> list[list[str]]:
     """With a header. Each design after the first is told by what it changes."""
     first = top[0]
     used = [name for name in first.resources if any(each.resources[name] for each in top)]
-    has_objective = not all(each.objective in (each.success, each.failure, *each.resources.values()) for each in top)
+    has_objective = any(map(has_own_objective, top))
     rows = [["rank", *["objective"] * has_objective, *first.side_names[1:] * (first.failure is not None), *used]]
     rows[0].append("changes from the first")
     for each in top:

@@ -5,6 +5,7 @@ import random
 import pytest
 
 import rnsdsl
+from tests.language.test_openpsa import solved
 from tests.support import assert_close, run, value
 
 
@@ -15,13 +16,6 @@ def written(tmp_path):
         return path
 
     return write
-
-
-def solved(path):
-    """From the file and from its written model alike, with no warning."""
-    direct, edited = rnsdsl.load(path).solve(), rnsdsl.loads(rnsdsl.import_trees(path).text).solve()
-    assert direct.reports == edited.reports and not direct.warnings and not edited.warnings
-    return direct.reports
 
 
 def random_tree(rng):

@@ -147,8 +147,8 @@ def _of_graded(member: b.Block, demand: Exact, query: Query) -> Odds:
 def _reaches(member: b.Block, level: Exact, query: Query) -> Chance:
     if isinstance(member, b.Shared):
         return chance(at_level(member.block, level), query)
-    if at_level(member, level) is member or not isinstance(at_level(member, level), Graded):
-        return chance(at_level(member, level), query)
+    if (delivering := at_level(member, level)) is member or not isinstance(delivering, Graded):
+        return chance(delivering, query)
     if isinstance(member, b.Standby):
         return chance(_standby_at(member, level, query.repaired and has_repair(member)), query)
     assert isinstance(member, b.Renewed)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Mapping
 
 from rnsdsl.ir import blocks as b
@@ -10,6 +9,7 @@ from rnsdsl.ir import gates
 from rnsdsl.measures.capacity.chances import throughput
 from rnsdsl.measures.capacity.levels import is_plain_series
 from rnsdsl.measures.explanation.measure import Measure
+from rnsdsl.measures.explanation.parts import numbered
 from rnsdsl.numeric.interval import Exact, Number
 
 
@@ -38,11 +38,7 @@ def equipment_in(block: b.Block, known: Mapping[b.Block, str]) -> dict[b.Block, 
         else:
             kind = part.word
             found[part] = name or (outer if is_alone else outer and f"{outer}/{kind}") or kind
-    counts, numbers = Counter(found.values()), Counter[str]()
-    for part, name in found.items():
-        numbers[name] += 1
-        found[part] = name if counts[name] == 1 else f"{name} #{numbers[name]}"
-    return found
+    return numbered(found)
 
 
 def with_perfect(block: b.Block, equipment: b.Block) -> b.Block:

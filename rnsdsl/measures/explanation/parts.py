@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from itertools import islice
+from typing import TypeVar
 
 from rnsdsl.ir import blocks as b
 from rnsdsl.ir import gates
@@ -13,6 +14,8 @@ from rnsdsl.ir.flows import Graded, Summed
 from rnsdsl.measures.diagrams.formula import Node, Place, formula_of
 from rnsdsl.measures.diagrams.modules import modules_of
 from rnsdsl.measures.explanation.measure import Measure
+
+T = TypeVar("T")
 
 _LONGEST_PATH = 12
 
@@ -67,12 +70,16 @@ class Anatomy:
                 break
             for part in longer:
                 lengths[part] += 1
-        seen = Counter[str]()
-        for part, name in names.items():
-            if len(alike[name]) > 1:
-                seen[name] += 1
-                names[part] = f"{name} #{seen[name]}"
-        return names
+        return numbered(names)
+
+
+def numbered(names: Mapping[T, str]) -> dict[T, str]:
+    """Those that occur more than once get #1, #2 and so on."""
+    counts, seen, found = Counter(names.values()), Counter[str](), {}
+    for key, name in names.items():
+        seen[name] += 1
+        found[key] = name if counts[name] == 1 else f"{name} #{seen[name]}"
+    return found
 
 
 @b.from_parts
